@@ -1,0 +1,135 @@
+"""Assemble a stepper, the summaries and the series into the routines of one run.
+
+A back end runs `start`; then `attempt`, the saving of series and `advance`, for as long as the run
+is `RUNNING`; then `finish`.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from .graph import ONE, ZERO, Node, equal, finite, fold_all, larger, read, smaller, where
+from .program import TIME, Program, Summary
+from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
+from .routine import Code, Routine, pruned
+from .segment import Segment
+from .status import Status
+from .steppers import STEPPERS
+from .steppers.stepper import HORIZON, RUNNING, STATUS, STEPS, fail
+from .summaries import SUMMARIES, Watcher
+
+CHOSEN = read("chosen")  # the back end says which runs `start` and `finish` are for
+RESULTS = "results"  # the buffer that `finish` fills: status, steps, then each summary
+
+
+@dataclass(frozen=True)
+class Saving:
+    """The series at the time SAVED, and whether that time is the current segment's to save."""
+
+    values: list[Node]
+    covered: Node
+
+
+@dataclass(frozen=True)
+class Assembly:
+    start: Routine
+    attempt: Routine
+    advance: Routine
+    finish: Routine
+    due: Node  # after `attempt`: this run has series to save
+    saving: Saving
+    last_saving: Saving  # after `finish`, for the stop time itself
+    results: list[Node]
+
+
+def assemble(program: Program) -> Assembly:
+    run = _Run(program)
+    start = run.start()
+    attempt, segment, due = run.attempt()
+    advance = run.advance(segment)
+    finish, instant, results = run.finish()
+    saving, last_saving = (
+        Saving(run.recorder.values(part), run.recorder.covers(part, SAVED))
+        for part in (segment, instant)
+    )
+    wanted = [*results, due, saving.covered, *saving.values, *last_saving.values]
+    start, attempt, advance, finish = pruned([start, attempt, advance, finish], wanted)
+    return Assembly(start, attempt, advance, finish, due, saving, last_saving, results)
+
+
+class _Run:
+    def __init__(self, program: Program) -> None:
+        self.program, self.solver = program, program.solver
+        self.code = code = Code()
+        self.recorder = Recorder(code, program)
+        self.watchers: dict[tuple[type[Watcher], Summary], Watcher] = {}
+        self.reports = [self._report(summary) for summary in program.summaries]
+        self.lowest = code.variable()
+
+        watchers = self.watchers.values()
+        integrands = self.recorder.integrands + [w.value for w in watchers if w.integrates]
+        # Integrating a value that moves with time itself makes the steps short enough to see it.
+        integrands += [w.value for w in watchers if w.searches and TIME.reads <= w.value.reads]
+        self.stepper = STEPPERS[self.solver.stepper](code, program, list(dict.fromkeys(integrands)))
+
+    def _report(self, summary: Summary) -> Node:
+        kind, report = SUMMARIES[summary.kind]
+        key = (kind, replace(summary, kind=""))
+        if key not in self.watchers:
+            self.watchers[key] = kind(self.code, summary, self.solver)
+        return report(self.watchers[key])
+
+    def start(self) -> Routine:
+        code, solver = self.code, self.solver
+        with code.only(CHOSEN):
+            code.set({c.state: c.initial for c in self.program.compartments})
+            code.set({TIME: solver.start, HORIZON: solver.stop, STEPS: 0.0, STATUS: Status.PENDING})
+            code.set({self.lowest: fold_all("smaller", self.program.states)})
+            self.recorder.start()
+            for watcher in self.watchers.values():
+                watcher.start()
+            self.stepper.start()
+            self.stepper.restart()
+        return code.finish()
+
+    def attempt(self) -> tuple[Routine, Segment, Node]:
+        segment = self.stepper.attempt()
+        segment = replace(segment, accepted=self.code.let(segment.accepted & RUNNING))
+        due = ZERO
+        if self.program.series:
+            due = segment.accepted & self.recorder.covers(segment, NEXT_SAVED)
+        return self.code.finish(), segment, due
+
+    def advance(self, segment: Segment) -> Routine:
+        code, solver, states = self.code, self.solver, self.program.states
+        with code.only(segment.accepted):
+            for watcher in self.watchers.values():
+                watcher.watch(segment)
+            self.recorder.carry(segment)
+            code.set({TIME: segment.end, **dict(zip(states, segment.arrival, strict=True))})
+            self.stepper.accept()
+            if self.stepper.can_go_negative:
+                code.set({self.lowest: smaller(fold_all("smaller", states), self.lowest)})
+        code.set({STEPS: STEPS + RUNNING})
+        ending = where(STEPS >= solver.max_steps, Status.TOO_MANY_STEPS, Status.PENDING)
+        ending = where(TIME >= solver.stop, Status.OK, ending)
+        code.set({STATUS: where(RUNNING, ending, STATUS)})
+        return code.finish()
+
+    def finish(self) -> tuple[Routine, Segment, list[Node]]:
+        code, program = self.code, self.program
+        still = dict.fromkeys(self.stepper.integrands, ZERO)
+        instant = Segment(ONE, NEVER / 2 * ONE, program.states, {}, still)
+        with code.only(CHOSEN):
+            for watcher in self.watchers.values():
+                watcher.close(instant)
+        sizes = [abs(x) for c in program.compartments for x in (c.state, c.initial)]
+        noise = 100 * self.solver.atol + self.solver.rtol * fold_all("larger", sizes)
+        verdict = where(self.lowest < -noise, Status.NEGATIVE, Status.OK)
+        verdict = where(fold_all("and", map(finite, program.states)), verdict, Status.NOT_FINITE)
+        values = [where(equal(STATUS, Status.OK), verdict, STATUS), STEPS, *self.reports]
+        results, offset = [], 0
+        for value in values:
+            results.append(read(RESULTS, offset, value.shape))
+            offset += value.size
+        code.set(dict(zip(results, values, strict=True)))
+        return code.finish(), instant, results

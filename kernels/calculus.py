@@ -1,0 +1,62 @@
+"""Exact derivatives of the expression graph, in forward mode."""
+
+from collections.abc import Iterable, Mapping
+
+from .graph import ZERO, Node, apply, rebuild, walk, where
+from .operations import COMPARISONS, LOGICAL
+
+STEPWISE = COMPARISONS | LOGICAL | {"floor", "lookup"}
+
+
+def derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
+    """How fast each root changes as the nodes in `direction` change at the rates given there."""
+    roots, change = list(roots), dict(direction)
+    for node in walk(roots, change.__contains__):
+        if node not in change:
+            inner = [change[arg] for arg in node.args]
+            still = node.op in STEPWISE or all(d is ZERO for d in inner)
+            change[node] = ZERO if still else _chain_rule(node, inner)
+    return [change[root] for root in roots]
+
+
+def derivative(root: Node, direction: Mapping[Node, Node]) -> Node:
+    return derivatives([root], direction)[0]
+
+
+def _chain_rule(node: Node, inner: list[Node]) -> Node:
+    a, b, da, db = node.args[0], node.args[-1], inner[0], inner[-1]
+    match node.op:
+        case "add" | "sub" | "neg" | "take" | "fold":
+            return rebuild(node, inner)
+        case "mul":
+            return da * b + a * db
+        case "div":
+            return (da - node * db) / b
+        case "pow":
+            return _unless_still(da, b * a ** (b - 1) * da) + node * apply("log", a) * db
+        case "where":
+            return where(a, inner[1], db)
+        case "min" | "smaller":
+            return where(a < b, da, db)
+        case "max" | "larger":
+            return where(a > b, da, db)
+        case "abs":
+            return where(a < 0, -da, da)
+        case "exp":
+            return node * da
+        case "log":
+            return da / a
+        case "sqrt":
+            return _unless_still(da, 0.5 * da / node)
+        case "sin":
+            return apply("cos", a) * da
+        case "cos":
+            return -apply("sin", a) * da
+        case "tanh":
+            return (1 - node * node) * da
+    raise NotImplementedError(f"no derivative of {node.op}")
+
+
+def _unless_still(change: Node, slope: Node) -> Node:
+    """A root is infinitely steep at zero, which must not matter when its operand is at rest."""
+    return where(change, slope, 0.0)

@@ -1,0 +1,74 @@
+"""Compiled kernels on disk: one checksummed file each, written by rename into a private folder.
+
+Numba's own cache has no lock and ignores changes in helpers, and loading from it costs an import
+of Numba. A damaged, foreign or unwritable cache costs a compilation and nothing else.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import llvmlite
+import platformdirs
+
+_CHECKSUM = hashlib.sha256().digest_size
+
+
+@dataclass(frozen=True)
+class MachineCode:
+    entry: str
+    heap_doubles: int
+    object_code: bytes
+
+
+def cached(key: str, compile_kernel: Callable[[], MachineCode]) -> MachineCode:
+    folder = _folder()
+    if folder is None:
+        return compile_kernel()
+    name = hashlib.sha256(f"{key} {_toolchain()}".encode()).hexdigest()[:32]
+    path = folder / f"{name}.kernel"
+    with contextlib.suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
+            header, object_code = content[_CHECKSUM:].split(b"\n", 1)
+            entry, heap_doubles = json.loads(header)
+            return MachineCode(entry, heap_doubles, object_code)
+    code = compile_kernel()
+    with contextlib.suppress(OSError):
+        _write(path, json.dumps([code.entry, code.heap_doubles]).encode() + b"\n" + code.object_code)
+    return code
+
+
+def _write(path: Path, content: bytes) -> None:
+    handle, draft = tempfile.mkstemp(dir=path.parent, suffix=".draft")
+    try:
+        with open(handle, "wb") as file:
+            file.write(hashlib.sha256(content).digest() + content)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def _folder() -> Path | None:
+    """The cache folder, unless someone else could put code into it."""
+    folder = Path(os.environ.get("SWEEP_CACHE") or platformdirs.user_cache_dir("episweep"), "kernels")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        facts = folder.stat()
+    except OSError:
+        return None
+    private = os.name != "posix" or (facts.st_uid == os.getuid() and not facts.st_mode & 0o022)
+    return folder if private else None
+
+
+@functools.cache
+def _toolchain() -> str:
+    """Each release of Numba is tied to one of llvmlite, whose version is quicker to ask."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return llvmlite.__version__ + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()

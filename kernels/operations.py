@@ -1,0 +1,53 @@
+"""What each elementwise operation means, written once for NumPy and for `jax.numpy`."""
+
+from collections.abc import Callable
+from typing import Any
+
+Array = Any  # a NumPy or a JAX array
+
+_NAMED = {
+    "add": "add",
+    "sub": "subtract",
+    "mul": "multiply",
+    "div": "divide",
+    "neg": "negative",
+    "pow": "float_power",  # `power` takes short cuts that depend on the array's length
+    "min": "minimum",
+    "max": "maximum",
+    "abs": "abs",
+    "exp": "exp",
+    "expm1": "expm1",
+    "log": "log",
+    "sqrt": "sqrt",
+    "sin": "sin",
+    "cos": "cos",
+    "tanh": "tanh",
+    "floor": "floor",
+    "rough_log2": "log2",
+    "rough_exp2": "exp2",
+    "less": "less",
+    "less_equal": "less_equal",
+    "equal": "equal",
+    "not": "logical_not",
+    "and": "logical_and",
+    "or": "logical_or",
+}
+_COMPOSED: dict[str, Callable[..., Array]] = {
+    "where": lambda xp, condition, a, b: xp.where(condition, a, b),
+    "larger": lambda xp, a, b: xp.where(a > b, a, b),
+    "smaller": lambda xp, a, b: xp.where(a < b, a, b),
+}
+
+COMPARISONS = frozenset({"less", "less_equal", "equal"})
+LOGICAL = frozenset({"not", "and", "or"})
+
+
+def operate(xp: Any, op: str, *operands: Array) -> Array:
+    """Apply `op` with the array module `xp`. Truth values count as 0 and 1 in arithmetic."""
+    if op not in LOGICAL:
+        first = 1 if op == "where" else 0
+        numbers = (x * 1.0 if x.dtype == bool else x for x in operands[first:])
+        operands = (*operands[:first], *numbers)
+    if op in _COMPOSED:
+        return _COMPOSED[op](xp, *operands)
+    return getattr(xp, _NAMED[op])(*operands)

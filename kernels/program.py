@@ -1,0 +1,155 @@
+"""The flat program: a model and the questions asked of it, with no names or text left."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .graph import Cells, Node, Shape, read, spread, substitute
+
+# The buffers that a program's expressions read.
+FIXED, VARIED, STATE, FLOW = "fixed", "varied", "state", "flow"
+TIME = read("time")
+STEP = read("step")  # `dt` in an update rule
+
+
+@dataclass(frozen=True)
+class Compartment:
+    state: Node
+    shape: Shape
+    initial: Node
+    derivative: Node | None = None
+    update: Node | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """Each time a flow fires in one of its cells, `count` is added to a compartment's cell."""
+
+    compartment: int
+    cells: Cells  # shaped like the flow; negative where the flow does not exist
+    count: int
+
+
+@dataclass(frozen=True)
+class Flow:
+    symbol: Node  # stands for the flow in an integrand, where a solver may count it instead
+    rate: Node
+    changes: tuple[Change, ...]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One number per run (and cell) from a whole trajectory; `kind` is a key of `SUMMARIES`."""
+
+    kind: str
+    value: Node
+    shape: Shape
+    since: Node | None = None
+    until: Node | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """A value at each saved time or, if `accumulated`, its integral since the one before."""
+
+    value: Node
+    shape: Shape
+    accumulated: bool = False
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A key of `STEPPERS`, and its settings. They are nodes so that new values compile nothing."""
+
+    stepper: str
+    start: Node
+    stop: Node
+    step: Node  # the fixed step, or the longest that an adaptive solver may take
+    rtol: Node
+    atol: Node
+    max_steps: Node
+
+
+@dataclass(frozen=True)
+class Program:
+    compartments: tuple[Compartment, ...]
+    flows: tuple[Flow, ...]
+    summaries: tuple[Summary, ...]
+    series: tuple[Series, ...]
+    solver: Solver
+
+    @property
+    def states(self) -> list[Node]:
+        return [compartment.state for compartment in self.compartments]
+
+    @property
+    def rates(self) -> list[Node]:
+        return [flow.rate for flow in self.flows]
+
+    def gains(self, amounts: list[Node]) -> list[Node]:
+        """What each compartment gains when each flow moves its amount."""
+        return net_gains(self.compartments, self.flows, amounts)
+
+    def slopes(self) -> list[Node]:
+        """The right-hand side of the differential equations."""
+        pairs = zip(self.compartments, self.gains(self.rates), strict=True)
+        return [gain if c.derivative is None else c.derivative for c, gain in pairs]
+
+    def at_rates(self, integrand: Node) -> Node:
+        return substitute(integrand, {flow.symbol: flow.rate for flow in self.flows})
+
+    def nodes(self) -> list[Node]:
+        return [part for part in _parts(self) if isinstance(part, Node)]
+
+    def replaced(self, new: Mapping[Node, Node]) -> Program:
+        """The program with some of its own `nodes()` exchanged."""
+        result: Program = _map(self, lambda node: new.get(node, node))
+        return result
+
+    @functools.cached_property
+    def digest(self) -> str:
+        content = hashlib.blake2b(digest_size=16)
+        for part in _parts(self):
+            content.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+            content.update(b"\0")
+        return content.hexdigest()
+
+
+def net_gains(
+    compartments: tuple[Compartment, ...], flows: tuple[Flow, ...], amounts: list[Node]
+) -> list[Node]:
+    gains = [0 * compartment.state for compartment in compartments]
+    for flow, amount in zip(flows, amounts, strict=True):
+        for change in flow.changes:
+            index = change.compartment
+            part = abs(change.count) * spread(amount, change.cells, compartments[index].shape)
+            gains[index] = gains[index] + part if change.count > 0 else gains[index] - part
+    return gains
+
+
+def _parts(tree: Any) -> Iterator[Any]:
+    if dataclasses.is_dataclass(tree):
+        for field in dataclasses.fields(tree):
+            yield from _parts(getattr(tree, field.name))
+    elif isinstance(tree, tuple):
+        yield len(tree)
+        for item in tree:
+            yield from _parts(item)
+    else:
+        yield tree
+
+
+def _map(tree: Any, function: Callable[[Node], Node]) -> Any:
+    if dataclasses.is_dataclass(tree) and not isinstance(tree, type):
+        fields = dataclasses.fields(tree)
+        return type(tree)(*(_map(getattr(tree, field.name), function) for field in fields))
+    if isinstance(tree, tuple):
+        return tuple(_map(item, function) for item in tree)
+    return function(tree) if isinstance(tree, Node) else tree

@@ -1,0 +1,17 @@
+"""How a run ended. The numbers are part of the stored format: add, but never renumber."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    OK = 0
+    NEGATIVE = 1
+    PENDING = 2
+    NOT_FINITE = 3
+    STEP_TOO_SMALL = 4
+    TOO_MANY_STEPS = 5
+    UNDEFINED_OUTPUT = 6
+    BAD_TIME = 7
+
+
+KEEPS_VALUES = (Status.OK, Status.NEGATIVE, Status.UNDEFINED_OUTPUT)

@@ -1,0 +1,119 @@
+"""Error control, shared by the solvers of differential equations.
+
+Errors are measured against each compartment's own size, however small: an epidemic can come back
+from 1e-36 of a person, and when it does depends on every digit.
+"""
+
+import math
+
+from ..graph import (
+    ZERO,
+    Node,
+    Value,
+    apply,
+    finite,
+    fold_all,
+    larger,
+    rewrite,
+    smaller,
+    where,
+)
+from ..program import TIME, Program
+from ..routine import Code
+from ..status import Status
+from .stepper import HORIZON, RUNNING, Stepper, fail
+
+_SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
+_SHORTEST_STEP = 2.0**-50  # of the time: anything shorter hardly moves the clock
+_CORNERED_STEP = 2.0**-44
+
+
+def rough_power(x: Node, exponent: float) -> Node:
+    """Within a few percent, which is all that a step size needs."""
+    return apply("rough_exp2", exponent * apply("rough_log2", x))
+
+
+class Adaptive(Stepper):
+    """Solves for the compartments and, as further equations that start each step at 0, integrals."""
+
+    def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
+        super().__init__(code, program, integrands)
+        self.equations = program.slopes() + [program.at_rates(x) for x in integrands]
+        self.origins = self.states + [ZERO] * len(integrands)
+        self.shapes = [x.shape for x in self.states + self.equations[len(self.states) :]]
+        self.integrated = [code.variable(shape) for shape in self.shapes[len(self.states) :]]
+        self.seed = code.variable()  # the smallest compartment that is not empty
+        self.step = code.variable()  # the length to try next
+
+    def slopes_at(self, time: Node, values: list[Node]) -> list[Node]:
+        point = {TIME: time, **dict(zip(self.states, values, strict=False))}
+        return self.code.let_all(rewrite(self.equations, replacements=point))
+
+    def start(self) -> None:
+        self.code.set({self.step: math.inf, **dict.fromkeys(self.integrated, 0.0)})
+
+    def restart(self) -> None:
+        least = fold_all("smaller", (where(y, abs(y), math.inf) for y in self.states))
+        self.code.set({self.seed: where(finite(least), least, 1.0)})
+
+    def first_step(self, slopes: list[Node], order: int) -> None:
+        pairs = zip(self.states, slopes, strict=False)
+        pace = fold_all("larger", (abs(dy) / where(y, abs(y), self.seed) for y, dy in pairs))
+        guess = rough_power(self.solver.rtol, 1 / order) / pace
+        guess = larger(guess, 1e-6 * (self.solver.stop - self.solver.start))
+        self.code.set({self.step: where(finite(self.step), self.step, guess)})
+
+    def reach(self, step: Node) -> tuple[Node, Node]:
+        """The length and the end of a step that would like to be `step` long."""
+        end = self.code.let(smaller(TIME + smaller(step, self.solver.step), HORIZON))
+        return self.code.let(end - TIME), end
+
+    def tolerances(self, ends: list[Node], slopes: list[Node]) -> list[Node]:
+        """The error allowed in each equation. What starts from zero has no size of its own yet."""
+        solver, count = self.solver, len(self.states)
+        newborn = solver.atol + 1e-3 * solver.rtol * self.seed
+        allowed = [
+            solver.rtol * larger(abs(y), abs(z)) + where(y, solver.atol, newborn)
+            for y, z in zip(self.states, ends, strict=False)
+        ]
+        span = 1e-3 * (solver.stop - solver.start)
+        for total, gain, slope in zip(self.integrated, ends[count:], slopes[count:], strict=True):
+            size = where(total, total, span * larger(abs(slope), 1e-3 * self.seed)) + abs(gain)
+            allowed.append(solver.rtol * size + solver.atol)
+        return allowed
+
+    def judge(
+        self, h: Node, ends: list[Node], errors: list[Node], slopes: list[Node], order: int
+    ) -> Node:
+        """Whether to accept a step with these errors. Also chooses the next step's length."""
+        code, accepted = self.code, self.code.variable()
+        allowed = self.tolerances(ends, slopes)
+        ratios = code.let_all(abs(e) / limit for e, limit in zip(errors, allowed, strict=True))
+        count = len(self.states)
+        # A sum keeps the NaN that a maximum drops. An undefined output must not stop the run.
+        sound = code.let(finite(fold_all("add", [*ratios[:count], *ends[:count]])))
+        worst = fold_all("larger", [*ratios[:count], *(larger(r, 0.0) for r in ratios[count:])])
+        worst = code.let(where(sound, worst, 1e30))
+        growth = _SAFETY * rough_power(larger(worst, 1e-30), -1 / order)
+        proposal = h * smaller(larger(growth, _LEAST_GROWTH), _MOST_GROWTH)
+        cut_short = (worst <= 1) & (TIME + self.step > HORIZON)
+        proposal = where(cut_short, larger(self.step, proposal), proposal)
+        code.set({accepted: worst <= 1, self.step: proposal})
+
+        with code.when(RUNNING & (self.step < self.shortest(_CORNERED_STEP))):
+            # No step is short enough when a rate jumps and feeds a nearly empty compartment.
+            largest = fold_all("larger", map(abs, self.states))
+            harmless = fold_all("larger", map(abs, errors[:count])) <= 1e-9 * larger(largest, 1e-9)
+            with code.only(~accepted & sound & harmless):
+                code.set({accepted: 1.0, self.step: 2 * self.shortest(_CORNERED_STEP)})
+            stuck = self.step < self.shortest(_SHORTEST_STEP)
+            fail(code, stuck & ~sound, Status.NOT_FINITE)
+            fail(code, stuck, Status.STEP_TOO_SMALL)
+        return accepted
+
+    def shortest(self, share: Value) -> Node:
+        return share * (abs(TIME) + 1e-20 * (self.solver.stop - self.solver.start))
+
+    def count_integrals(self, ends: list[Node]) -> None:
+        gains = zip(self.integrated, ends[len(self.states) :], strict=True)
+        self.code.set({total: total + abs(gain) for total, gain in gains})

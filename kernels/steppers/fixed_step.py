@@ -1,0 +1,76 @@
+"""Solvers that hold the compartments still for a fixed step, and then move them all at once."""
+
+import abc
+
+from ..calculus import derivative
+from ..graph import ONE, ZERO, Node, apply, finite, fold_all, spread, substitute, take, where
+from ..program import STEP, TIME, Change, Flow, Program
+from ..routine import Code
+from ..segment import OFFSET, Segment, just_after
+from ..status import Status
+from .stepper import HORIZON, Stepper, fail
+
+
+class FixedStep(Stepper):
+    def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
+        super().__init__(code, program, integrands)
+        self.taken = code.variable()
+
+    @abc.abstractmethod
+    def amounts(self, rates: list[Node]) -> list[Node]:
+        """What each flow moves in a step of length STEP."""
+
+    def start(self) -> None:
+        self.code.set({self.taken: 0.0, STEP: self.solver.step})
+
+    def attempt(self) -> Segment:
+        code, program, solver = self.code, self.program, self.solver
+        # Counting steps keeps round-off from piling up, and 3 / 10 is 0.3 where 3 * 0.1 is not.
+        number = self.taken + 1
+        tick = solver.start + where(solver.step < 1, number / (1 / solver.step), number * solver.step)
+        fits = code.let(tick <= just_after(HORIZON, solver.start))
+        end = code.let(where(just_after(tick, solver.start) < HORIZON, tick, HORIZON))
+
+        amounts = code.let_all(where(fits, x, 0.0) for x in self.amounts(code.let_all(program.rates)))
+        arrival = []
+        for compartment, gain in zip(program.compartments, program.gains(amounts), strict=True):
+            new = compartment.state + gain
+            if compartment.derivative is not None:
+                new = where(fits, new + STEP * compartment.derivative, new)
+            if compartment.update is not None:
+                new = where(fits, compartment.update, new)
+            arrival.append(new)
+        arrival = code.let_all(arrival)
+        fail(code, ~finite(fold_all("add", arrival)), Status.NOT_FINITE)
+
+        symbols = [flow.symbol for flow in program.flows]
+        moved, still = dict(zip(symbols, amounts, strict=True)), dict.fromkeys(symbols, ZERO)
+        integrals = {x: OFFSET * substitute(x, still) for x in self.integrands}
+        jumps = {x: derivative(x, moved) for x in self.integrands}
+        return Segment(ONE, end, arrival, {}, integrals, jumps)
+
+    def accept(self) -> None:
+        self.code.set({self.taken: self.taken + 1})
+
+    def outflows(self, rates: list[Node]) -> list[Node]:
+        """The total rate at which each compartment is left."""
+        totals = [ZERO] * len(self.states)
+        for flow, rate in zip(self.program.flows, rates, strict=True):
+            for source in sources(flow):
+                shape = self.program.compartments[source.compartment].shape
+                totals[source.compartment] += -source.count * spread(rate, source.cells, shape)
+        return totals
+
+    def at_source(self, values: list[Node], source: Change) -> Node:
+        """For each cell of a flow, the value that belongs to the cell it leaves."""
+        shape = self.program.compartments[source.compartment].shape
+        return take(values[source.compartment], shape, source.cells.clip(0))
+
+
+def sources(flow: Flow) -> list[Change]:
+    return [change for change in flow.changes if change.count < 0]
+
+
+def risk(hazard: Node) -> Node:
+    """The chance of leaving within a step, at a constant rate per head."""
+    return -apply("expm1", -hazard * STEP)

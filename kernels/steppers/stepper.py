@@ -1,0 +1,42 @@
+"""What every stepper provides, and the variables that it shares with the run around it."""
+
+import abc
+
+from ..graph import Node, equal, read, where
+from ..program import Program
+from ..routine import Code
+from ..segment import Segment
+from ..status import Status
+
+STATUS = read("status")
+STEPS = read("steps")
+HORIZON = read("horizon")  # no step may pass this time
+RUNNING = equal(STATUS, Status.PENDING)
+
+
+class Stepper(abc.ABC):
+    """Each method writes its part of the run into `code`."""
+
+    can_go_negative = True
+
+    def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
+        self.code, self.program, self.integrands = code, program, integrands
+        self.solver, self.states = program.solver, program.states
+
+    def start(self) -> None:  # noqa: B027
+        """Prepare for a new run."""
+
+    def restart(self) -> None:  # noqa: B027
+        """Forget what a jump in the compartments or the rates has outdated."""
+
+    @abc.abstractmethod
+    def attempt(self) -> Segment:
+        """Try one step from TIME, without changing the compartments."""
+
+    def accept(self) -> None:  # noqa: B027
+        """The run has moved to the end of the attempted segment."""
+
+
+def fail(code: Code, condition: Node, status: Status) -> None:
+    """End the runs for which `condition` holds."""
+    code.set({STATUS: where(RUNNING & condition, status, STATUS)})

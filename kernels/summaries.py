@@ -1,0 +1,166 @@
+"""Summaries: what each remembers, how a segment updates it, and what it reports."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from .calculus import derivative
+from .graph import ONE, ZERO, Node, equal, larger, rewrite, smaller, where
+from .program import TIME, Solver, Summary
+from .roots import crests, crossing
+from .routine import Code
+from .segment import OFFSET, Segment, at, just_after
+
+
+class Watcher:
+    """Follows one value through a run. Summaries that need the same watching share one."""
+
+    integrates = False
+    searches = False  # looks between the ends of a step, which must then resolve the value
+
+    def __init__(self, code: Code, summary: Summary, solver: Solver) -> None:
+        self.code, self.summary, self.solver = code, summary, solver
+        self.value = summary.value
+        self.found = code.variable(summary.shape)
+        self.moment = code.variable(summary.shape)
+
+    def start(self) -> None:
+        self.code.set({self.found: math.nan})
+
+    def watch(self, segment: Segment) -> None:
+        """Take in one step."""
+
+    def close(self, instant: Segment) -> None:
+        """Take in the last instant of the run, which no step covers."""
+        self.watch(instant)
+
+    def window(self, segment: Segment) -> tuple[Node, Node, Node]:
+        """Whether the segment meets the summary's window, and between which offsets."""
+        meets, first, last = ONE, ZERO, segment.length
+        if (since := self.summary.since) is not None:
+            meets &= ~self.ends_by(segment, since)
+            first = larger(since - TIME, 0.0)
+        if (until := self.summary.until) is not None:
+            meets &= TIME <= just_after(until, self.solver.start)
+            last = larger(smaller(until - TIME, last), first)
+        return meets, first, last
+
+    def ends_by(self, segment: Segment, time: Node) -> Node:
+        return segment.end <= just_after(time, self.solver.start)
+
+
+class Final(Watcher):
+    def close(self, instant: Segment) -> None:
+        self.code.set({self.found: self.value})
+
+
+class At(Watcher):
+    def watch(self, segment: Segment) -> None:
+        meets, first, _ = self.window(segment)
+        with self.code.when(meets):
+            self.code.set({self.found: at(segment.curve(self.value), self.code.let(first))})
+
+
+class Total(Watcher):
+    integrates = True
+
+    def start(self) -> None:
+        self.code.set({self.found: 0.0})
+
+    def watch(self, segment: Segment) -> None:
+        meets, first, last = self.window(segment)
+        jump = segment.jump(self.value)
+        if self.summary.until is not None:
+            jump = where(self.ends_by(segment, self.summary.until), jump, 0.0)
+        gain = segment.integral(self.value, first, last) + jump
+        self.code.set({self.found: self.found + where(meets, gain, 0.0)})
+
+    def close(self, instant: Segment) -> None:
+        pass
+
+
+class Highest(Watcher):
+    searches = True
+
+    def start(self) -> None:
+        self.code.set({self.found: -math.inf, self.moment: math.nan})
+
+    def watch(self, segment: Segment) -> None:
+        code, curve = self.code, segment.curve(self.value)
+        meets, first, last = self.window(segment)
+        with code.only(meets):
+            self._consider(curve, first)
+            if derivative(curve, {OFFSET: ONE}) is not ZERO:
+                shape = self.found.shape
+                with crests(code, curve, shape, first, last, segment.probes, self.found) as crest:
+                    self._consider(curve, crest)
+            if OFFSET.reads <= curve.reads:
+                self._consider(curve, last)
+
+    def _consider(self, curve: Node, offset: Node) -> None:
+        value = at(curve, offset)
+        defined = equal(value, value)  # once undefined, the peak stays so
+        better = (value > self.found) | ~defined
+        moment = where(defined, TIME + offset, math.nan)
+        self.code.set(
+            {
+                self.found: where(better, value, self.found),
+                self.moment: where(better, moment, self.moment),
+            }
+        )
+
+
+class FirstTime(Watcher):
+    searches = True
+
+    def watch(self, segment: Segment) -> None:
+        code, found = self.code, self.found
+        holds = _crossable(segment.curve(self.value))
+        code.set({found: where(~equal(found, found) & at(holds, ZERO), TIME, found)})
+        if not OFFSET.reads <= holds.reads:
+            return
+        margin, reached = _margin(holds), self.moment
+        with code.when(~equal(found, found)):
+            code.set({reached: where(at(holds, segment.length), segment.length, math.inf)})
+            # The condition may come and go within the step, around a crest of its margin.
+            with crests(code, margin, found.shape, ZERO, segment.length, segment.probes, ZERO) as c:
+                code.set({reached: where(at(holds, c), smaller(c, reached), reached)})
+            with code.when(reached < math.inf):
+                code.set({found: TIME + crossing(code, holds, margin, ZERO, reached)})
+
+
+def _crossable(condition: Node) -> Node:
+    """A moving value is never equal to the last bit: `a == b` holds once the sides have crossed."""
+
+    def rule(node: Node) -> Node:
+        if node.op != "equal" or not OFFSET.reads <= node.reads:
+            return node
+        gap = node.args[0] - node.args[1]
+        return where(at(gap, ZERO) < 0, -gap, gap) <= 0
+
+    return rewrite([condition], rule)[0]
+
+
+def _margin(condition: Node) -> Node:
+    """A value that is positive where the condition holds, and continuous where that can be had."""
+    match condition.op:
+        case "less" | "less_equal":
+            return condition.args[1] - condition.args[0]
+        case "and":
+            return functools.reduce(smaller, map(_margin, condition.args))
+        case "or":
+            return functools.reduce(larger, map(_margin, condition.args))
+        case "not":
+            return -_margin(condition.args[0])
+    return where(condition, 1e300, -1e300)
+
+
+# For each kind of summary: who watches, and what is reported.
+SUMMARIES: dict[str, tuple[type[Watcher], Callable[[Watcher], Node]]] = {
+    "final": (Final, lambda watcher: watcher.found),
+    "at": (At, lambda watcher: watcher.found),
+    "total": (Total, lambda watcher: watcher.found),
+    "peak": (Highest, lambda watcher: watcher.found),
+    "peak_time": (Highest, lambda watcher: watcher.moment),
+    "first_time": (FirstTime, lambda watcher: watcher.found),
+}
