@@ -4,17 +4,16 @@ A back end runs `start`; then `attempt`, the saving of series and `advance`, for
 is `RUNNING`; then `finish`.
 """
 
-import math
 from dataclasses import dataclass, replace
 
-from .graph import ONE, ZERO, Node, equal, finite, fold_all, larger, read, smaller, where
+from .graph import ONE, ZERO, Node, equal, finite, fold_all, read, smaller, where
 from .program import TIME, Program, Summary
 from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
 from .routine import Code, Routine, pruned
 from .segment import Segment
 from .status import Status
 from .steppers import STEPPERS
-from .steppers.stepper import HORIZON, RUNNING, STATUS, STEPS, fail
+from .steppers.stepper import HORIZON, RUNNING, STATUS, STEPS
 from .summaries import SUMMARIES, Watcher
 
 CHOSEN = read("chosen")  # the back end says which runs `start` and `finish` are for
@@ -110,8 +109,8 @@ class _Run:
             if self.stepper.can_go_negative:
                 code.set({self.lowest: smaller(fold_all("smaller", states), self.lowest)})
         code.set({STEPS: STEPS + RUNNING})
-        ending = where(STEPS >= solver.max_steps, Status.TOO_MANY_STEPS, Status.PENDING)
-        ending = where(TIME >= solver.stop, Status.OK, ending)
+        ending = where(solver.max_steps <= STEPS, Status.TOO_MANY_STEPS, Status.PENDING)
+        ending = where(solver.stop <= TIME, Status.OK, ending)
         code.set({STATUS: where(RUNNING, ending, STATUS)})
         return code.finish()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,11 +31,15 @@ class Batch:
     varied: Doubles  # and their values, laid out (cell, run)
     times: Doubles
     cancelled: NDArray[np.int64]
-    into: Mapping[int, Doubles] = field(default_factory=dict)  # series to write in place
+    into: Mapping[int, Doubles]  # series to write in place
 
     @staticmethod
     def pack(
-        inputs: Mapping[Node, Doubles], runs: int, times: Doubles, cancelled: NDArray[np.int64]
+        inputs: Mapping[Node, Doubles],
+        runs: int,
+        times: Doubles,
+        cancelled: NDArray[np.int64],
+        into: Mapping[int, Doubles],
     ) -> Batch:
         """`inputs` holds each leaf's cells, along a last axis of `runs` values or of one."""
         buffers = {
@@ -53,7 +57,9 @@ class Batch:
                 rows.append(values.reshape(leaf.size, runs))
         varied = np.ascontiguousarray(np.concatenate(rows))
         varied_cells = np.array(cells, dtype=np.int64)
-        return Batch(runs, buffers[SHARED], buffers[OWN], varied_cells, varied, times, cancelled)
+        return Batch(
+            runs, buffers[SHARED], buffers[OWN], varied_cells, varied, times, cancelled, into
+        )
 
 
 @dataclass(frozen=True)

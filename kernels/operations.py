@@ -1,5 +1,6 @@
 """What each elementwise operation means, written once for NumPy and for `jax.numpy`."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ _NAMED = {
     "exp": "exp",
     "expm1": "expm1",
     "log": "log",
+    "log1p": "log1p",
     "sqrt": "sqrt",
     "sin": "sin",
     "cos": "cos",
@@ -36,6 +38,7 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "where": lambda xp, condition, a, b: xp.where(condition, a, b),
     "larger": lambda xp, a, b: xp.where(a > b, a, b),
     "smaller": lambda xp, a, b: xp.where(a < b, a, b),
+    "log_gamma": lambda xp, x: _special(xp).gammaln(x),
 }
 
 COMPARISONS = frozenset({"less", "less_equal", "equal"})
@@ -51,3 +54,9 @@ def operate(xp: Any, op: str, *operands: Array) -> Array:
     if op in _COMPOSED:
         return _COMPOSED[op](xp, *operands)
     return getattr(xp, _NAMED[op])(*operands)
+
+
+def _special(xp: Any) -> Any:
+    return importlib.import_module(
+        "scipy.special" if xp.__name__ == "numpy" else "jax.scipy.special"
+    )

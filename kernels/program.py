@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .graph import Cells, Node, Shape, read, spread, substitute
+from .graph import ZERO, Cells, Node, Shape, read, spread, substitute
 
 # The buffers that a program's expressions read.
 FIXED, VARIED, STATE, FLOW = "fixed", "varied", "state", "flow"
@@ -76,6 +76,10 @@ class Solver:
     atol: Node
     max_steps: Node
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.stepper in ("rk", "taylor", "stiff")
+
 
 @dataclass(frozen=True)
 class Program:
@@ -95,7 +99,18 @@ class Program:
 
     def gains(self, amounts: list[Node]) -> list[Node]:
         """What each compartment gains when each flow moves its amount."""
-        return net_gains(self.compartments, self.flows, amounts)
+        return self.changed(zip(amounts, (flow.changes for flow in self.flows), strict=True))
+
+    def changed(self, moves: Iterable[tuple[Node, tuple[Change, ...]]]) -> list[Node]:
+        gains = [ZERO] * len(self.compartments)
+        for amount, changes in moves:
+            for change in changes:
+                index = change.compartment
+                part = abs(change.count) * spread(
+                    amount, change.cells, self.compartments[index].shape
+                )
+                gains[index] = gains[index] + part if change.count > 0 else gains[index] - part
+        return gains
 
     def slopes(self) -> list[Node]:
         """The right-hand side of the differential equations."""
@@ -120,18 +135,6 @@ class Program:
             content.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
             content.update(b"\0")
         return content.hexdigest()
-
-
-def net_gains(
-    compartments: tuple[Compartment, ...], flows: tuple[Flow, ...], amounts: list[Node]
-) -> list[Node]:
-    gains = [0 * compartment.state for compartment in compartments]
-    for flow, amount in zip(flows, amounts, strict=True):
-        for change in flow.changes:
-            index = change.compartment
-            part = abs(change.count) * spread(amount, change.cells, compartments[index].shape)
-            gains[index] = gains[index] + part if change.count > 0 else gains[index] - part
-    return gains
 
 
 def _parts(tree: Any) -> Iterator[Any]:

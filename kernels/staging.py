@@ -51,7 +51,9 @@ def _regroup(roots: list[Node]) -> list[Node]:
 
     new: dict[Node, Node] = {}
     for node in walk(roots, exact):
-        new[node] = node if exact(node) else _regrouped(rebuild(node, map(new.__getitem__, node.args)))
+        new[node] = (
+            node if exact(node) else _regrouped(rebuild(node, map(new.__getitem__, node.args)))
+        )
     return [new[root] for root in roots]
 
 

@@ -41,7 +41,7 @@ class Watcher:
             meets &= ~self.ends_by(segment, since)
             first = larger(since - TIME, 0.0)
         if (until := self.summary.until) is not None:
-            meets &= TIME <= just_after(until, self.solver.start)
+            meets &= just_after(until, self.solver.start) >= TIME
             last = larger(smaller(until - TIME, last), first)
         return meets, first, last
 

@@ -1,0 +1,26 @@
+"""Sweeps and sensitivity analysis for compartmental epidemic models."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, RunError, SweepWarning
+
+if TYPE_CHECKING:
+    from .execution.running import run
+    from .store.opening import open  # noqa: A004
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "RunError", "SweepWarning", "open", "run"]
+
+# The verbs load on first use, so that `sweep --help` need not wait for xarray.
+_HOMES = {"run": "execution.running", "open": "store.opening"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweep' has no attribute '{name}'")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

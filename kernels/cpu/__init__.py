@@ -40,7 +40,7 @@ def _widths(program: Program) -> tuple[int, int]:
     features = _processor()[1].split(",")
     vector = 8 if "+avx512f" in features else 4 if {"+avx", "+avx2"} & set(features) else 2
     small = sum(state.size for state in program.states) <= 16
-    return int(os.environ.get("W", 0)) or (2 * vector if small else vector), vector
+    return int(os.environ.get("W", 0)) or (4 * vector if small else vector), vector
 
 
 class Kernel:

@@ -41,7 +41,9 @@ def cached(key: str, compile_kernel: Callable[[], MachineCode]) -> MachineCode:
             return MachineCode(entry, heap_doubles, object_code)
     code = compile_kernel()
     with contextlib.suppress(OSError):
-        _write(path, json.dumps([code.entry, code.heap_doubles]).encode() + b"\n" + code.object_code)
+        _write(
+            path, json.dumps([code.entry, code.heap_doubles]).encode() + b"\n" + code.object_code
+        )
     return code
 
 
@@ -57,7 +59,9 @@ def _write(path: Path, content: bytes) -> None:
 
 def _folder() -> Path | None:
     """The cache folder, unless someone else could put code into it."""
-    folder = Path(os.environ.get("SWEEP_CACHE") or platformdirs.user_cache_dir("episweep"), "kernels")
+    folder = Path(
+        os.environ.get("SWEEP_CACHE") or platformdirs.user_cache_dir("episweep"), "kernels"
+    )
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         facts = folder.stat()
@@ -71,4 +75,5 @@ def _folder() -> Path | None:
 def _toolchain() -> str:
     """Each release of Numba is tied to one of llvmlite, whose version is quicker to ask."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return llvmlite.__version__ + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+    return f"{llvmlite.__version__} {digest}"

@@ -27,9 +27,20 @@ from .intrinsics import (
 Pointer = Any
 _COUNT = types.int64
 _SIGNATURE = types.none(
-    DOUBLES, DOUBLES, DOUBLES, WORDS, _COUNT, DOUBLES, _COUNT, DOUBLES, _COUNT, WORDS, DOUBLES, WORDS
+    DOUBLES,
+    DOUBLES,
+    DOUBLES,
+    WORDS,
+    _COUNT,
+    DOUBLES,
+    _COUNT,
+    DOUBLES,
+    _COUNT,
+    WORDS,
+    DOUBLES,
+    WORDS,
 )
-_OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compile_kernel(program: Program, width: int, vector: int) -> MachineCode:
@@ -116,6 +127,6 @@ def compile_kernel(program: Program, width: int, vector: int) -> MachineCode:
                 done &= done - 1
         restore_mode(mode)
 
-    compiled = numba.njit(_SIGNATURE, **_OPTIONS)(kernel).overloads[_SIGNATURE.args]
+    compiled: Any = numba.njit(_SIGNATURE, **_OPTIONS)(kernel).overloads[_SIGNATURE.args]
     _, _, (object_code, _) = compiled.library.serialize_using_object_code()
     return MachineCode(compiled.fndesc.mangled_name, code.frame.heap_doubles, object_code)

@@ -174,9 +174,10 @@ class Emitter:
     def _position(self, cells: Cells, index: Index) -> LLVMValue:
         """The entry of `cells` at `index`: by arithmetic if it is regular, else from a table."""
         first = int(cells.flat[0])
-        strides = [int(np.diff(cells, axis=a).flat[0]) if n > 1 else 0 for a, n in enumerate(cells.shape)]
-        grid = np.indices(cells.shape, sparse=True)
-        if (cells == first + sum(s * axis for s, axis in zip(strides, grid, strict=True))).all():
+        strides = [
+            int(np.diff(cells, axis=a).flat[0]) if n > 1 else 0 for a, n in enumerate(cells.shape)
+        ]
+        if np.array_equal(cells, first + np.tensordot(strides, np.indices(cells.shape), 1)):
             return self._combine(first, strides, index)
         entry = self._at(self.frame.table(cells, INT), self._flat(cells.shape, index), 1)
         return self.builder.zext(self.builder.load(entry), WORD)

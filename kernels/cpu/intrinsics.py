@@ -87,6 +87,7 @@ first_lane = _inline(types.int64, lambda builder, bits: builder.cttz(bits, cguti
 is_raised = _inline(types.int64, lambda builder, flag: builder.load_atomic(flag, "monotonic", 8))
 # A dying epidemic reaches the denormals, which cost a hundred cycles each.
 flush_denormals = _inline(
-    types.int32, lambda builder: _set_control(builder, lambda m: builder.or_(m, INT(_FLUSH_TO_ZERO)))
+    types.int32,
+    lambda builder: _set_control(builder, lambda m: builder.or_(m, INT(_FLUSH_TO_ZERO))),
 )
 restore_mode = _inline(types.int32, lambda builder, mode: _set_control(builder, lambda _: mode))

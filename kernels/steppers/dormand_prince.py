@@ -55,7 +55,9 @@ class DormandPrince(Adaptive):
             ]
 
         for share, weights in STAGES:
-            ends = code.let_all(y + h * k for y, k in zip(self.origins, blend(weights), strict=True))
+            ends = code.let_all(
+                y + h * k for y, k in zip(self.origins, blend(weights), strict=True)
+            )
             slopes.append(self.slopes_at(TIME + share * h, ends))
         self.ends, self.last = ends, slopes[-1]
         accepted = self.judge(h, ends, [h * error for error in blend(ERROR)], self.last, ORDER)
@@ -63,7 +65,12 @@ class DormandPrince(Adaptive):
         theta = OFFSET * code.let(1 / h)
         curves = []
         for y, mean, first, last, bulge in zip(
-            self.origins, blend((*STAGES[-1][1], 0)), self.first, self.last, blend(DENSE), strict=True
+            self.origins,
+            blend((*STAGES[-1][1], 0)),
+            self.first,
+            self.last,
+            blend(DENSE),
+            strict=True,
         ):
             a, b = first - mean, 2 * mean - first - last
             c1, c2, c3 = code.let_all([b - a + bulge, -b - 2 * bulge, bulge])

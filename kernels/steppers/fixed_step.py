@@ -4,7 +4,7 @@ import abc
 
 from ..calculus import derivative
 from ..graph import ONE, ZERO, Node, apply, finite, fold_all, spread, substitute, take, where
-from ..program import STEP, TIME, Change, Flow, Program
+from ..program import STEP, Change, Flow, Program
 from ..routine import Code
 from ..segment import OFFSET, Segment, just_after
 from ..status import Status
@@ -27,11 +27,15 @@ class FixedStep(Stepper):
         code, program, solver = self.code, self.program, self.solver
         # Counting steps keeps round-off from piling up, and 3 / 10 is 0.3 where 3 * 0.1 is not.
         number = self.taken + 1
-        tick = solver.start + where(solver.step < 1, number / (1 / solver.step), number * solver.step)
+        tick = solver.start + where(
+            solver.step < 1, number / (1 / solver.step), number * solver.step
+        )
         fits = code.let(tick <= just_after(HORIZON, solver.start))
         end = code.let(where(just_after(tick, solver.start) < HORIZON, tick, HORIZON))
 
-        amounts = code.let_all(where(fits, x, 0.0) for x in self.amounts(code.let_all(program.rates)))
+        amounts = code.let_all(
+            where(fits, x, 0.0) for x in self.amounts(code.let_all(program.rates))
+        )
         arrival = []
         for compartment, gain in zip(program.compartments, program.gains(amounts), strict=True):
             new = compartment.state + gain

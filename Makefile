@@ -1,0 +1,23 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/with-plot
+	$(BIN)/sweep run configs/svalbard.yaml --out results/svalbard.zarr --overwrite
+	$(BIN)/python configs/svalbard_figure.py results/svalbard.zarr results/svalbard.png
+
+test: .venv/with-all .venv/with-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+lint: .venv/with-all .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy sweep
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --only-binary heyoka --editable ".[$*]"
+	touch $@

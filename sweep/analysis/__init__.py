@@ -1,0 +1,1 @@
+"""What results say: summaries, fitting regions and sensitivity indices."""

@@ -1,0 +1,66 @@
+"""Which runs agree with the observed data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .blocks import blocks, loaded, place_in, point
+
+DROP = 1.92  # half the 95% point of chi-squared with one degree of freedom
+_BEST = 3
+_FEW = 8  # an axis this short is a set of scenarios
+
+Ranges = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Agreement:
+    score: str
+    best: list[tuple[float, dict[str, float]]]  # the best score first
+    runs: int = 0  # within DROP of the best log-likelihood
+    allowed: Ranges | None = None
+    by_scenario: tuple[str, dict[float, Ranges]] | None = None
+
+
+def agreement(result: xr.Dataset, score: str) -> Agreement:
+    sign = 1 if score == "log_likelihood" else -1
+    leaders: list[tuple[float, tuple[int, ...]]] = []
+    for box, block in blocks(result[score]):
+        merit = np.where(np.isnan(block), -np.inf, sign * block).ravel()
+        top = np.argpartition(-merit, min(_BEST, merit.size) - 1)[:_BEST]
+        leaders += [(merit[i], place_in(box, block, int(i))) for i in top if merit[i] > -np.inf]
+    leaders.sort(key=lambda leader: (-leader[0], leader[1]))
+    best = [(sign * merit, point(result, place)) for merit, place in leaders[:_BEST]]
+    if sign < 0 or not best:
+        return Agreement(score, best)
+
+    scores, least = result[score], best[0][0] - DROP
+    runs, allowed = _region(scores, least)
+    grid = [
+        str(dim) for dim in scores.dims if dim in scores.coords and 1 < scores.sizes[dim] <= _FEW
+    ]
+    if not grid or len(allowed) < 2:
+        return Agreement(score, best, runs, allowed)
+    axis = min(grid, key=lambda dim: scores.sizes[dim])
+    scenarios = {
+        float(v): _region(scores.sel({axis: v}, drop=True), least)[1] for v in scores[axis].values
+    }
+    return Agreement(score, best, runs, allowed, (axis, scenarios))
+
+
+def _region(scores: xr.DataArray, least: float) -> tuple[int, Ranges]:
+    runs, ranges = 0, Ranges()
+    for box, block in blocks(scores):
+        if not (inside := block >= least).any():
+            continue
+        runs += int(inside.sum())
+        for name, coordinate in scores.coords.items():
+            axis = scores.get_axis_num(coordinate.dims[0])
+            reached = inside.any(axis=tuple(other for other in range(block.ndim) if other != axis))
+            values = [
+                *loaded(coordinate.variable[box[axis]], str(name))[reached],
+                *ranges.get(str(name), ()),
+            ]
+            ranges[str(name)] = float(np.min(values)), float(np.max(values))
+    return runs, ranges

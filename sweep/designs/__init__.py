@@ -1,0 +1,1 @@
+"""Designs: functions from a place among the runs to parameter values."""

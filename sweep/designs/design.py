@@ -1,0 +1,78 @@
+"""The design: grid axes, crossed with a sample and with replicates."""
+
+import abc
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.batch import Doubles
+
+Box = tuple[slice, ...]  # a block of runs: a range along each of the design's dimensions
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    values: Doubles
+
+
+class Sample(abc.ABC):
+    """Parameter sets along the dimension `sample`. Any stretch of them can be made on its own."""
+
+    method: str
+    names: list[str]
+    size: int
+
+    @abc.abstractmethod
+    def rows(self, start: int, stop: int) -> Doubles:
+        """The parameter sets from `start` up to `stop`, laid out (parameter, set)."""
+
+
+@dataclass(frozen=True)
+class Design:
+    axes: tuple[Axis, ...]
+    sample: Sample | None = None
+    replicates: int | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        sizes = {axis.name: len(axis.values) for axis in self.axes}
+        if self.sample:
+            sizes["sample"] = self.sample.size
+        if self.replicates:
+            sizes["replicate"] = self.replicates
+        return sizes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+    @property
+    def runs(self) -> int:
+        return math.prod(self.shape)
+
+    def drawn(self, box: Box) -> dict[str, Doubles]:
+        """The sampled parameters, along the box's stretch of `sample`."""
+        if not self.sample:
+            return {}
+        stretch = box[len(self.axes)]
+        return dict(
+            zip(self.sample.names, self.sample.rows(stretch.start, stretch.stop), strict=True)
+        )
+
+    def parameters(self, box: Box, drawn: dict[str, Doubles]) -> dict[str, Doubles]:
+        """Each varied parameter, with one value for each run in the box."""
+        along = {axis.name: (i, axis.values[box[i]]) for i, axis in enumerate(self.axes)}
+        along |= {name: (len(self.axes), values) for name, values in drawn.items()}
+        return {name: per_run(values, position, box) for name, (position, values) in along.items()}
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(stretch.stop - stretch.start for stretch in box)
+
+
+def per_run(values: np.ndarray, position: int, box: Box) -> np.ndarray:
+    """Values along one dimension of a box, repeated for each of its runs."""
+    column = values.reshape(-1, *[1] * (len(box) - position - 1))
+    return np.broadcast_to(column, box_shape(box)).ravel()

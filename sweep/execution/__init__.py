@@ -1,0 +1,1 @@
+"""Execution: chunk number -> parameters -> kernel -> outputs -> store."""

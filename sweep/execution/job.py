@@ -1,0 +1,71 @@
+"""The one chunk function, which threads, Dask workers and job arrays all call."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..designs.chunks import Chunks
+from ..designs.design import box_shape
+from ..kernels.batch import cancel_flag
+from ..store.schema import STATUS, Sink
+from .simulator import Request, Simulator
+
+_CHUNK_BYTES = 2**24
+_MOST_RUNS, _FEWEST_RUNS = 2**19, 256
+
+
+@dataclass
+class Tally:
+    """How many runs ended with each status."""
+
+    statuses: Counter[int] = field(default_factory=Counter)
+    reused: int = 0
+
+    @staticmethod
+    def of(status: NDArray[np.uint8], reused: bool = False) -> Tally:
+        counts = np.bincount(status.ravel()) if status.any() else [status.size]
+        return Tally(
+            Counter({code: int(n) for code, n in enumerate(counts) if n}), reused * status.size
+        )
+
+    def add(self, other: Tally) -> None:
+        self.statuses += other.statuses
+        self.reused += other.reused
+
+
+@dataclass(frozen=True)
+class Job:
+    simulator: Simulator
+    sink: Sink
+    cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
+
+    def __call__(self, number: int) -> Tally:
+        design, box = self.simulator.study.design, self.sink.chunks[number]
+        if (status := self.sink.finished(box)) is not None:
+            return Tally.of(status, reused=True)
+        drawn, shape = design.drawn(box), box_shape(box)
+        parameters = design.parameters(box, drawn)
+        runs = self.simulator(
+            Request(parameters, math.prod(shape), self.sink.places(box), self.cancelled)
+        )
+        if self.cancelled.any():
+            return Tally()
+        arrays: dict[str, np.ndarray] = {**runs.values, STATUS: runs.status}
+        self.sink.write(
+            box, {name: x.reshape(shape + x.shape[1:]) for name, x in arrays.items()}, drawn
+        )
+        return Tally.of(runs.status)
+
+
+def chunks_for(simulator: Simulator, pieces: int, size: int | None = None) -> Chunks:
+    """About `pieces` chunks, unless they would be too large to hold or too small to pay."""
+    design = simulator.study.design
+    most = min(_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS)
+    most = min(most, 4 * _MOST_RUNS // sum(state.size for state in simulator.study.program.states))
+    size = size or min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
+    return Chunks.of_at_most(size, design.shape)

@@ -1,0 +1,157 @@
+"""Parameter values in, labelled outputs out: the one path that every run takes."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.arrays import evaluate
+from ..kernels.batch import Batch, Doubles, Outcome, cancel_flag
+from ..kernels.cpu import kernel_for
+from ..kernels.graph import Node, read, walk
+from ..kernels.program import VARIED
+from ..kernels.staging import stage
+from ..kernels.status import KEEPS_VALUES, Status
+from ..language.outputs import SERIES, SUMMARY, Output
+from ..study.observations import OBSERVED, TESTED, Observation
+from ..study.study import Study
+
+Known = dict[Node, Doubles]  # each array ends in the axes (time, run)
+
+
+@dataclass(frozen=True)
+class Runs:
+    status: NDArray[np.uint8]
+    values: dict[str, Doubles]  # laid out (run, time, the model's dimensions), as far as they apply
+    steps: Doubles
+
+
+@dataclass(frozen=True)
+class Request:
+    parameters: Mapping[str, Doubles]
+    runs: int
+    into: Mapping[str, Doubles] = field(default_factory=dict)  # places that outputs may be written
+    cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
+
+
+class Simulator:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._staged = stage(study.program)
+        observed = [o.times for o in study.observations if o.times is not None]
+        self._times = np.unique(np.concatenate([study.saved_times, *observed]))
+        self._risky = {o.name for o in study.outputs if _can_be_undefined(study, o)}
+
+    @functools.cached_property
+    def doubles_per_run(self) -> int:
+        program, inputs = self.study.program, self._staged.inputs
+        series = sum(math.prod(s.shape) for s in program.series) * len(self._times)
+        own = sum(leaf.size for leaf, node in inputs.items() if VARIED in node.reads)
+        return 2 + series + own + sum(math.prod(s.shape) for s in program.summaries)
+
+    def compile(self) -> None:
+        kernel_for(self._staged.program)
+
+    def __call__(self, request: Request) -> Runs:
+        study = self.study
+        known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
+        outcome = self._solve(known, request)
+        status = outcome.status.astype(np.uint8)
+        for need in study.requirements:
+            if VARIED in need.holds.reads:
+                holds = evaluate([need.holds], known)[0].reshape(-1, request.runs)
+                status[~holds.all(axis=0)] = need.status
+
+        known = {leaf: value[..., None, :] for leaf, value in known.items()}
+        known |= self._summaries(outcome)
+        values = self._outputs(known | self._series(outcome, study.saved_times), request.runs)
+        checked = [values[name] for name in self._risky]
+        if study.score:
+            scores = (
+                self._score(observation, known, outcome) for observation in study.observations
+            )
+            values[study.score] = functools.reduce(np.add, scores, np.zeros(request.runs))
+            checked.append(values[study.score])
+        for array in checked:
+            undefined = np.isnan(array).reshape(request.runs, -1).any(axis=1)
+            status[undefined & (status == Status.OK)] = Status.UNDEFINED_OUTPUT
+        if status.any() and (failed := ~np.isin(status, KEEPS_VALUES)).any():
+            values = {name: np.where(failed, np.nan, array.T).T for name, array in values.items()}
+        return Runs(status, values, outcome.steps)
+
+    def _solve(self, known: Known, request: Request) -> Outcome:
+        inputs = dict(
+            zip(self._staged.inputs, evaluate(self._staged.inputs.values(), known), strict=True)
+        )
+        into = {
+            output.value.detail[1]: request.into[output.name].reshape(request.runs, 1, -1)
+            for output in self.study.outputs
+            if output.name in request.into and self._is_saved_as_it_is(output)
+        }
+        batch = Batch.pack(inputs, request.runs, self._times, request.cancelled, into)
+        return kernel_for(self._staged.program)(batch)
+
+    def _is_saved_as_it_is(self, output: Output) -> bool:
+        bare = output.is_series and output.value.op == "read" and not output.axes
+        return bare and len(self._times) == len(self.study.saved_times)
+
+    def _summaries(self, outcome: Outcome) -> Known:
+        known, row = {}, 2
+        for number, summary in enumerate(self.study.program.summaries):
+            leaf = read(SUMMARY, number, summary.shape)
+            known[leaf] = outcome.results[row : row + leaf.size].reshape(*leaf.shape, 1, -1)
+            row += leaf.size
+        return known
+
+    def _series(self, outcome: Outcome, times: Doubles) -> Known:
+        """The series at some of the kernel's times; incidence covers the intervals between those."""
+        known = {}
+        places = np.searchsorted(self._times, times)
+        for number, series in enumerate(self.study.program.series if len(times) else ()):
+            array = outcome.series[number]
+            if len(times) < len(self._times) and series.accumulated:
+                array = np.add.reduceat(array[..., : places[-1] + 1], [0, *places[:-1] + 1], axis=2)
+            elif len(times) < len(self._times):
+                array = array[..., places]
+            leaf = read(SERIES, number, series.shape)
+            known[leaf] = array.transpose(1, 2, 0).reshape(*leaf.shape, len(times), len(array))
+        return known
+
+    def _outputs(self, known: Known, runs: int) -> dict[str, Doubles]:
+        outputs, values = self.study.outputs, {}
+        for output, array in zip(
+            outputs, evaluate((o.value for o in outputs), known, 2), strict=True
+        ):
+            times = len(self.study.saved_times) if output.is_series else 1
+            shape = (*self.study.model.dimensions.shape(output.axes), times, runs)
+            array = np.moveaxis(
+                np.broadcast_to(array.astype(float, copy=False), shape), (-1, -2), (0, 1)
+            )
+            values[output.name] = array if output.is_series else array[:, 0]
+        return values
+
+    def _score(self, observation: Observation, known: Known, outcome: Outcome) -> Doubles:
+        data = {OBSERVED: observation.values[:, None]}
+        if observation.tested is not None:
+            data[TESTED] = observation.tested[:, None]
+        if observation.times is not None:
+            times, rows = np.unique(observation.times, return_inverse=True)
+            data |= {
+                leaf: array[..., rows, :] for leaf, array in self._series(outcome, times).items()
+            }
+        terms = evaluate([observation.term], known | data, 2)[0]
+        total: Doubles = np.add.accumulate(terms.reshape(-1, terms.shape[-1]))[
+            -1
+        ]  # in a fixed order
+        return total
+
+
+def _can_be_undefined(study: Study, output: Output) -> bool:
+    """A compartment of a sound run is finite, and its series too long to search for no reason."""
+    if output.may_be_missing:
+        return False
+    nodes = walk([output.value, *(series.value for series in study.program.series)])
+    return not output.is_series or any(node.op in ("div", "log", "sqrt", "pow") for node in nodes)

@@ -1,0 +1,31 @@
+"""Run a job's chunks on threads. The kernels release the GIL."""
+
+import itertools
+import os
+from collections.abc import Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+
+from .job import Job, Tally
+
+
+def available_cores() -> int:
+    """The cores that this process may use, which on a cluster is fewer than the node has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(job: Job, numbers: Iterable[int], threads: int) -> Generator[Tally, None, None]:
+    """The calling thread only waits, so that it can answer Ctrl-C."""
+    waiting = iter(numbers)
+    with ThreadPoolExecutor(threads, thread_name_prefix="sweep") as pool:
+        try:
+            busy = {pool.submit(job, number) for number in itertools.islice(waiting, 2 * threads)}
+            while busy:
+                done, busy = wait(busy, timeout=1, return_when=FIRST_COMPLETED)
+                busy |= {
+                    pool.submit(job, number) for number in itertools.islice(waiting, len(done))
+                }
+                yield from (future.result() for future in done)
+        except BaseException:
+            job.cancelled[0] = 1
+            pool.shutdown(cancel_futures=True)
+            raise

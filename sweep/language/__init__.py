@@ -1,0 +1,1 @@
+"""The model language: text -> syntax -> checked model -> the parts of a flat program."""

@@ -1,0 +1,161 @@
+"""Dimensions, their labels, and the indices that run over them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, Span, nearest
+from ..kernels.graph import Cells, Shape
+from ..reading.table import folded, read_table
+from ..reading.text import Files, plain
+from .arguments import bind, quoted
+from .parser import parse_expression
+from .syntax import Binder, Call, Chain, Expression, Number, Reference, String
+
+_LABEL = re.compile(r"""#.*|"([^"\n]*)"|'([^'\n]*)'|([^,\s#](?:[^,\n#]*[^,\s#])?)""")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The indices in force. Each has its own axis; those of a sum stand before the others."""
+
+    shape: Shape = ()
+    indices: dict[str, tuple[str, Cells]] = field(default_factory=dict)  # dimension, positions
+
+
+def implied(dimension: str, span: Span) -> Binder:
+    """The index that a bare name takes in an output or in `sum(I)`."""
+    return Binder(span, f"[{dimension}]", dimension)
+
+
+class Dimensions(dict[str, tuple[str, ...]]):
+    """The labels of each dimension."""
+
+    def shape(self, axes: Iterable[str]) -> Shape:
+        return tuple(len(self[axis]) for axis in axes)
+
+    def of(self, targets: list[Reference]) -> tuple[str, ...]:
+        """The dimensions of a name, from the statements that define it."""
+        for target in targets:
+            if len(target.indices) != len(targets[0].indices):
+                cure = f"It has {len(targets[0].indices)} on line {targets[0].span.line}."
+                raise InputError(
+                    f"'{target.name}' has another number of indices here", target.span, cure
+                )
+        return tuple(map(self._dimension, zip(*(t.indices for t in targets), strict=True)))
+
+    def within(self, scope: Scope, binders: Iterable[Binder]) -> Scope:
+        shape, indices = scope.shape, dict(scope.indices)
+        for binder in reversed(list(binders)):
+            if binder.name in indices and binder.name.isidentifier():
+                problem = f"the index '{binder.name}' is already in use"
+                raise InputError(problem, binder.span, "Choose another letter.")
+            length = len(self[self._dimension((binder,))])
+            indices[binder.name] = (
+                binder.dimension,
+                np.arange(length).reshape(-1, *[1] * len(shape)),
+            )
+            shape = (length, *shape)
+            limits.check(math.prod(shape), limits.CELLS, "cells in one statement", binder.span)
+        return Scope(shape, indices)
+
+    def cells(self, reference: Reference, axes: tuple[str, ...], scope: Scope) -> Cells:
+        """The cell that `reference` means at each place in the scope; -1 past the labels."""
+        indices = reference.indices
+        if not indices and len(set(axes)) == len(axes):
+            binders = tuple(implied(axis, reference.span) for axis in axes)
+            indices = binders if all(b.name in scope.indices for b in binders) else ()
+        if len(indices) != len(axes):
+            name = reference.name
+            if not axes:
+                raise InputError(f"'{name}' has no dimensions", reference.span, "Remove the index.")
+            cure = f"Give an index or a label for each: {name}[...]. The total is sum({name})."
+            problem = f"'{name}' needs an index for {' and '.join(axes)}"
+            raise InputError(problem, reference.span, cure)
+        cells, outside = np.array(0), np.array(False)
+        for index, axis in zip(indices, axes, strict=True):
+            positions, length = self._positions(index, axis, scope), len(self[axis])
+            cells, outside = (
+                cells * length + positions,
+                outside | (positions < 0) | (positions >= length),
+            )
+        return np.where(outside, -1, cells)
+
+    def position(self, label: Expression, dimension: str) -> int | None:
+        text = label.value if isinstance(label, String) else label.span.text
+        return match_label(text, self[dimension])
+
+    def _positions(self, index: Expression, axis: str, scope: Scope) -> Cells:
+        match index:
+            case Binder(name=name) | Reference(name=name, indices=()) if name in scope.indices:
+                dimension, positions = scope.indices[name]
+                if self[dimension] != self[axis]:
+                    problem = f"'{name}' runs over {dimension}, but this place is for {axis}"
+                    raise InputError(problem, index.span, "Check the order of the indices.")
+                return positions
+            case Chain(
+                operands=(Reference(name=name) as start, Number(value=shift)),
+                operators=("+" | "-" as sign,),
+            ) if name in scope.indices and shift.is_integer() and shift < limits.CELLS:
+                return self._positions(start, axis, scope) + int(shift if sign == "+" else -shift)
+        position = self.position(index, axis)
+        if position is None:
+            text = index.span.text
+            cure = nearest(text.strip("\"'"), self[axis], "Its labels")
+            if isinstance(index, Reference):
+                cure += f" For an index, write '{text} in {axis}' on the left."
+            raise InputError(f"{axis} has no label '{text}'", index.span, cure)
+        return np.array(position)
+
+    def _dimension(self, indices: tuple[Expression, ...]) -> str:
+        for index in indices:
+            if isinstance(index, Binder):
+                if index.dimension not in self:
+                    cure = nearest(index.dimension, self, "The dimensions")
+                    cure += f" To add one, write 'dim {index.dimension} = ...'."
+                    raise InputError(f"unknown dimension '{index.dimension}'", index.span, cure)
+                return index.dimension
+        owners = [name for name in self if self.position(indices[0], name) is not None]
+        if len(owners) != 1:
+            cure = (
+                f"Use a label of one dimension, or write '{indices[0].span.text} in <dimension>'."
+            )
+            raise InputError("the dimension of this index is not clear", indices[0].span, cure)
+        return owners[0]
+
+
+def match_label(text: str, labels: tuple[str, ...]) -> int | None:
+    if text in labels:
+        return labels.index(text)
+    wanted = folded(text).replace(" ", "")
+    loose = [i for i, label in enumerate(labels) if folded(label).replace(" ", "") == wanted]
+    return loose[0] if len(loose) == 1 else None
+
+
+def read_labels(span: Span, files: Files) -> tuple[str, ...]:
+    text = plain(span.text)
+    if re.match(r"labels\s*\(", text) and isinstance(call := parse_expression(span), Call):
+        arguments = bind(call, ["file"], ["column"])
+        table = read_table(files.read(quoted(arguments["file"]), call.span))
+        column = (
+            table.column(quoted(arguments["column"]), call.span) if "column" in arguments else 0
+        )
+        labels = table.texts(column)
+        if "" in labels:
+            raise InputError(
+                "a label is missing", table.span(labels.index(""), column), "Fill it in."
+            )
+        return tuple(dict.fromkeys(labels))
+    found: dict[str, None] = {}
+    for match in _LABEL.finditer(text):
+        if match.lastindex:
+            if match[match.lastindex] in found:
+                raise InputError("this label is given twice", span.part(*match.span()), "Keep one.")
+            found[match[match.lastindex]] = None
+    return tuple(found)

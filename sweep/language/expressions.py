@@ -1,0 +1,223 @@
+"""Syntax to expression graph."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..errors import InputError, Span, located, nearest
+from ..kernels.arrays import evaluate
+from ..kernels.batch import Doubles
+from ..kernels.graph import Node, apply, constant, equal, fold, read, take, where
+from ..kernels.program import FIXED, STEP, TIME
+from . import syntax
+from .arguments import bind
+from .dimensions import Scope, implied
+from .model import Model
+from .syntax import Binder, Call, Chain, Expression, Number, Per, Reference
+from .units import HOURS, unit_named
+
+_OPERATORS: dict[str, Callable[[Node, Node], Node]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "and": operator.and_,
+    "or": operator.or_,
+}
+_COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": equal,
+    "!=": lambda a, b: ~equal(a, b),
+}
+_FUNCTIONS: dict[str, tuple[tuple[str, ...], Callable[..., Node]]] = {
+    **{
+        name: (("x",), functools.partial(apply, name))
+        for name in ("abs", "exp", "log", "sqrt", "sin", "cos", "tanh", "floor")
+    },
+    "if": (("condition", "then", "otherwise"), where),
+    "mod": (("x", "period"), lambda x, period: x - period * apply("floor", x / period)),
+    "during": (("from", "to"), lambda since, until: (since <= TIME) & (until > TIME)),
+}
+BUILT_IN_VALUES = {"t": TIME, "dt": STEP, "pi": constant(math.pi)}
+
+
+class Expressions:
+    """Knows the value of each name so far, and turns expressions over them into nodes."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.dimensions = model, model.dimensions
+        self.values: dict[str, Node] = dict(BUILT_IN_VALUES)
+        self.fixed: dict[Node, Doubles] = {}  # each with a last axis of one run
+        self.warnings: list[str] = []
+        self.functions: dict[str, Callable[[Call, Scope], Node]] = {
+            **dict.fromkeys(_FUNCTIONS, self._simple_function),
+            **dict.fromkeys(("min", "max"), self._extreme),
+            "sum": self._plain_sum,
+        }
+
+    def input(self, value: Node | float) -> Node:
+        """Hide a constant from the simplifier, so that the kernel is the same for any other."""
+        node = value if isinstance(value, Node) else constant(value)
+        if node.op != "constant":
+            return node
+        leaf = read(FIXED, len(self.fixed), node.shape)
+        self.fixed[leaf] = node.detail[..., None]
+        return leaf
+
+    def known(self, node: Node, span: Span) -> Doubles:
+        """The value of a node that must be the same for all runs and times."""
+        if not node.reads <= {FIXED}:
+            cure = "Use numbers, and parameters that the study does not vary."
+            raise InputError("this must be the same for every run and time", span, cure)
+        return np.asarray(evaluate([node], self.fixed)[0][..., 0], dtype=np.float64)
+
+    def number(self, expression: Expression) -> float:
+        value = float(self.known(self.lower(expression), expression.span))
+        if not math.isfinite(value):
+            raise InputError(f"this comes to {value}", expression.span, "Give a finite number.")
+        return value
+
+    def whole_number(self, expression: Expression, least: int = 1) -> int:
+        value = self.number(expression)
+        if not value.is_integer() or value < least:
+            problem = f"a whole number of at least {least} is needed, not {value:g}"
+            raise InputError(problem, expression.span, "Change the value.")
+        return int(value)
+
+    def lower(self, expression: Expression, scope: Scope = Scope()) -> Node:  # noqa: B008
+        match expression:
+            case Number(value=value):
+                return constant(value)
+            case syntax.Given(node=node):
+                return node
+            case Reference():
+                return self._reference(expression, scope)
+            case syntax.Counted(amount=amount, unit=unit):
+                hours = HOURS[unit_named(unit.span.text, unit.span)]
+                shared = math.gcd(hours, HOURS[self.model.unit])
+                return (
+                    self.lower(amount, scope)
+                    * (hours // shared)
+                    / (HOURS[self.model.unit] // shared)
+                )
+            case Per(amount=amount, period=period):
+                return self.lower(amount, scope) / self.lower(period, scope)
+            case syntax.Prefix(operator=sign, operand=operand):
+                inner = self.lower(operand, scope)
+                return inner if sign == "+" else -inner if sign == "-" else ~inner
+            case Chain():
+                return self._chain(expression, scope)
+            case syntax.Summation(term=term, binders=binders):
+                return self._sum(term, list(binders), scope)
+            case Call():
+                return self._call(expression, scope)
+        cure = "Lists are for indexed values, as in 'pop[a in age] = [1000, 4000]'."
+        raise InputError(
+            "a number is needed here", expression.span, cure * isinstance(expression, syntax.List)
+        )
+
+    def bare_dimensions(self, expression: Expression) -> list[Binder]:
+        """Indices for the dimensions of the names in `expression` that have none of their own."""
+
+        def axes(part: Expression) -> Iterator[str]:
+            if isinstance(part, Reference):
+                yield from () if part.indices else self.model.axes.get(part.name, ())
+            elif not (isinstance(part, Call) and part.function.name == "sum"):
+                yield from itertools.chain(*map(axes, part.parts()))
+
+        found = set(axes(expression))
+        return [implied(name, expression.span) for name in self.dimensions if name in found]
+
+    def _reference(self, reference: Reference, scope: Scope) -> Node:
+        name = reference.name
+        if name in scope.indices and not reference.indices:
+            return constant(scope.indices[name][1])
+        if name not in self.values:
+            raise unknown_name(reference, [*self.model.axes, *self.values])
+        axes = self.model.axes.get(name, ())
+        if not axes and not reference.indices:
+            return self.values[name]
+        cells = self.dimensions.cells(reference, axes, scope)
+        value = take(self.values[name], self.dimensions.shape(axes), cells.clip(0))
+        return where(constant(cells >= 0), value, 0.0) if (cells < 0).any() else value
+
+    def _chain(self, chain: Chain, scope: Scope) -> Node:
+        if chain.operators[0] in _COMPARISONS:
+            sides = self._compared(chain.operands, scope)
+            tests = map(
+                lambda sign, a, b: _COMPARISONS[sign](a, b), chain.operators, sides, sides[1:]
+            )
+            return functools.reduce(operator.and_, tests)
+        value = self.lower(chain.operands[0], scope)
+        for sign, operand in zip(chain.operators, chain.operands[1:], strict=True):
+            if sign == "/" and isinstance(operand, Per) and isinstance(operand.amount, Number):
+                cure = "If the unit is meant for the whole fraction, write (a / b) per day."
+                self.warnings.append(located("this divides by a rate", operand.span, cure))
+            value = _OPERATORS[sign](value, self.lower(operand, scope))
+        return value
+
+    def _compared(self, operands: tuple[Expression, ...], scope: Scope) -> list[Node]:
+        """Beside an index, a label stands for its position: `a == child`."""
+        names = [x.name for x in operands if isinstance(x, Reference) and x.name in scope.indices]
+
+        def side(operand: Expression) -> Node:
+            if names and not (isinstance(operand, Reference) and operand.name in scope.indices):
+                position = self.dimensions.position(operand, scope.indices[names[0]][0])
+                if position is not None:
+                    return constant(position)
+            return self.lower(operand, scope)
+
+        return [side(operand) for operand in operands]
+
+    def _sum(self, term: Expression, binders: list[Binder], scope: Scope) -> Node:
+        inner = self.dimensions.within(scope, binders)
+        total = self.lower(term, inner)
+        for axis in range(len(binders)):
+            total = fold("add", total, inner.shape[axis], len(inner.shape) - axis - 1)
+        return total
+
+    def _plain_sum(self, call: Call, scope: Scope) -> Node:
+        term = bind(call, ["x"])["x"]
+        if not (binders := self.bare_dimensions(term)):
+            cure = "Write sum(I) for all of an indexed I, or sum(I[a] for a in age)."
+            raise InputError("there is nothing to sum over", call.span, cure)
+        return self._sum(term, binders, scope)
+
+    def _call(self, call: Call, scope: Scope) -> Node:
+        name = call.function.name
+        if name in self.functions and not call.function.indices:
+            return self.functions[name](call, scope)
+        cure = nearest(name, self.functions, "The functions here")
+        if name == "ln":
+            cure = "The natural logarithm is log."
+        elif name in self.model.initials:
+            cure = f"Write {name} alone for its present value."
+        elif name in self.model.axes:
+            cure = f"For a product, write {name} * (...)."
+        raise InputError(f"unknown function '{name}'", call.function.span, cure)
+
+    def _simple_function(self, call: Call, scope: Scope) -> Node:
+        names, function = _FUNCTIONS[call.function.name]
+        arguments = bind(call, names)
+        return function(*(self.lower(arguments[name], scope) for name in names))
+
+    def _extreme(self, call: Call, scope: Scope) -> Node:
+        if len(call.arguments) < 2:
+            cure = "For the extreme over time, an output can use peak(x) or trough(x)."
+            raise InputError(f"{call.function.name} needs two values or more", call.span, cure)
+        values = (self.lower(argument, scope) for argument in call.arguments)
+        return functools.reduce(functools.partial(apply, call.function.name), values)
+
+
+def unknown_name(reference: Reference, known: list[str]) -> InputError:
+    return InputError(
+        f"unknown name '{reference.name}'", reference.span, nearest(reference.name, known)
+    )

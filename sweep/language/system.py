@@ -1,0 +1,135 @@
+"""A checked model, with a study's values in it, as the compartments and flows of a flat program."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, located
+from ..kernels.graph import Node, constant, leaves, read, substitute, where
+from ..kernels.program import FLOW, STATE, STEP, TIME, Change, Compartment, Flow
+from ..reading.text import Files
+from .dimensions import Scope
+from .expressions import Expressions
+from .model import Model, Movement, Rule
+from .ordering import in_order
+from .values import ruled_value
+
+
+class System:
+    """`overrides` replace the model's definitions or, for a compartment, its initial value."""
+
+    def __init__(self, model: Model, files: Files, overrides: Iterable[Rule] = ()) -> None:
+        self.model, self._files = model, files
+        self.expressions = Expressions(model)
+        self._overrides: dict[str, list[Rule]] = {}
+        for rule in overrides:
+            self._overrides.setdefault(rule.target.name, []).append(rule)
+        self.names = list(model.initials)
+        self._declare_compartments()
+        self._rates: dict[Node, Node] = {}
+        self.flows = self._define()
+        self.compartments = self._compartments()
+
+    def at_rates(self, node: Node) -> Node:
+        """Inside the model, a flow's name stands for its rate."""
+        return substitute(node, self._rates) if FLOW in node.reads else node
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        return self.model.dimensions.shape(self.model.axes[name])
+
+    def _declare_compartments(self) -> None:
+        offset = 0
+        for name in self.names:
+            self.expressions.values[name] = read(STATE, offset, self._shape(name))
+            offset += math.prod(self._shape(name))
+            limits.check(offset, limits.COMPARTMENTS, "compartments", self.model.declared[name])
+
+    def _value(self, rules: list[Rule], overridden: bool = False) -> Node:
+        overrides = self._overrides.get(rules[0].target.name, []) if overridden else []
+        return ruled_value(self.expressions, self._files, rules, overrides)
+
+    def _define(self) -> tuple[Flow, ...]:
+        model, values = self.model, self.expressions.values
+        rules = {
+            name: own + self._overrides.get(name, []) for name, own in model.definitions.items()
+        }
+        numbers = {flow.name: number for number, flow in enumerate(model.flows) if flow.name}
+        flows: dict[int, Flow] = {}
+        for name in in_order(model, rules):
+            if name in numbers:
+                flows[numbers[name]] = self._flow(numbers[name])
+                values[name] = flows[numbers[name]].symbol
+            else:
+                values[name] = self._value(model.definitions[name], overridden=True)
+        return tuple(flows.get(number) or self._flow(number) for number in range(len(model.flows)))
+
+    def _flow(self, number: int) -> Flow:
+        movement = self.model.flows[number]
+        rate, changes, scope = self.movement(movement)
+        symbol = read(FLOW, number, scope.shape)
+        self._rates[symbol] = rate
+        used = leaves([rate])
+        for change in changes:
+            name = self.names[change.compartment]
+            if change.count < 0 and self.expressions.values[name] not in used:
+                problem = f"this flow leaves {name}, but its rate does not depend on {name}"
+                cure = (
+                    f"A flow is the total rate. If this is a rate per head, multiply it by {name}."
+                )
+                self.expressions.warnings.append(
+                    located(problem, movement.statement.value.span, cure)
+                )
+        return Flow(symbol, rate, changes)
+
+    def movement(self, movement: Movement) -> tuple[Node, tuple[Change, ...], Scope]:
+        """The rate or amount, and the net change that each unit of it makes."""
+        dimensions = self.model.dimensions
+        scope = dimensions.within(Scope(), movement.binders)
+        exists = np.ones(scope.shape, dtype=bool)
+        net: dict[tuple[str, bytes], tuple[np.ndarray, int]] = {}
+        for term in movement.terms:
+            self.model.require_compartment(term.compartment)
+            name = term.compartment.name
+            cells = dimensions.cells(term.compartment, self.model.axes[name], scope)
+            cells = np.broadcast_to(cells, scope.shape)
+            exists &= cells >= 0
+            _, count = net.get((name, cells.tobytes()), (cells, 0))
+            net[name, cells.tobytes()] = cells, count + term.count
+        changes = tuple(
+            Change(self.names.index(name), np.where(exists, cells, -1), count)
+            for (name, _), (cells, count) in net.items()
+            if count
+        )
+        value = self.at_rates(self.expressions.lower(movement.statement.value, scope))
+        return (value if exists.all() else where(constant(exists), value, 0.0)), changes, scope
+
+    def _compartments(self) -> tuple[Compartment, ...]:
+        model, values = self.model, self.expressions.values
+        initials = self._initial_values()
+
+        def ruled(rules: list[Rule] | None) -> Node | None:
+            return self.at_rates(self._value(rules)) if rules else None
+
+        return tuple(
+            Compartment(
+                values[name],
+                self._shape(name),
+                initials[values[name]],
+                ruled(model.derivatives.get(name)),
+                ruled(model.updates.get(name)),
+            )
+            for name in self.names
+        )
+
+    def _initial_values(self) -> dict[Node, Node]:
+        initials = {}
+        for name, rules in self.model.initials.items():
+            value = self.at_rates(self._value(rules, overridden=True))
+            if value.reads & {STATE, *TIME.reads, *STEP.reads}:
+                problem = f"the initial value of {name} depends on time or on a compartment"
+                cure = "Use parameters: with 'I0 = 1', write 'I(0) = I0' and 'S(0) = N - I0'."
+                raise InputError(problem, self._overrides.get(name, rules)[0].value.span, cure)
+            initials[self.expressions.values[name]] = value
+        return initials

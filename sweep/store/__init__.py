@@ -1,0 +1,1 @@
+"""Results: their schema and provenance, in memory and in Zarr."""

@@ -1,0 +1,95 @@
+"""Create a store, or take up the one that is there. Whatever else is there stays untouched."""
+
+import os
+import secrets
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from ..designs.chunks import Chunks
+from ..errors import InputError
+from .opening import stored_provenance
+from .schema import STATUS, Schema
+from .zarr_sink import ZarrSink, writing
+
+_KEYS: Any = {"name": "default", "separator": "."}  # one folder per variable, and no more
+
+
+def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> ZarrSink:
+    path = path.expanduser()
+    with writing(path):
+        if overwrite and is_occupied(path):
+            stored_provenance(path)  # only a result is ever replaced
+            old = _sibling(path.resolve(), "old")
+            path.resolve().rename(old)
+            shutil.rmtree(old)
+        if not is_occupied(path):
+            _create(path.resolve(), schema, chunks)
+        if difference := stored_provenance(path).difference(schema.provenance):
+            cure = "Choose another path, or replace it with --overwrite (overwrite=True)."
+            raise InputError(
+                f"{path} holds the result of another study: its {difference} differs", None, cure
+            )
+    return ZarrSink(path)
+
+
+def is_occupied(path: Path) -> bool:
+    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
+def _sibling(path: Path, purpose: str) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{purpose}")
+
+
+def _create(path: Path, schema: Schema, chunks: Chunks) -> None:
+    """Build it beside its place and rename it, so that it appears whole or not at all."""
+    draft = _sibling(path, "draft")
+    try:
+        draft.mkdir(parents=True)
+        _lay_out(draft, schema, chunks)
+        os.rename(draft, path)
+    except OSError:
+        if not is_occupied(path):  # else another process was first
+            raise
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _lay_out(path: Path, schema: Schema, chunks: Chunks) -> None:
+    group: Any = zarr.create_group(path, zarr_format=3, attributes=schema.provenance.attrs())
+    for dim, (values, attrs) in schema.labels.items():
+        kind = str if values.dtype == object else values.dtype
+        shape = values.shape
+        array = group.create_array(
+            dim, shape=shape, chunks=shape, dtype=kind, dimension_names=[dim], attributes=attrs
+        )
+        array[:] = values
+    lengths = schema.sizes | dict(zip(schema.variables[STATUS].dims, chunks.chunk, strict=True))
+    for name, variable in (schema.drawn | schema.variables).items():
+        along_sample = (
+            list(schema.drawn) if "sample" in variable.dims and name not in schema.drawn else []
+        )
+        group.create_array(
+            name,
+            shape=schema.shape(variable),
+            chunks=tuple(lengths[dim] for dim in variable.dims),
+            dtype=variable.dtype,
+            fill_value=variable.fill,
+            dimension_names=variable.dims,
+            attributes=variable.attrs
+            | ({"coordinates": " ".join(along_sample)} if along_sample else {}),
+            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+            chunk_key_encoding=_KEYS,
+        )
+    consolidate(path)
+
+
+def consolidate(path: Path) -> None:
+    """Gather the metadata in the root file, which is where xarray looks first."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(path)

@@ -1,0 +1,96 @@
+"""All that is needed to run a result again. It is one JSON string, which NetCDF can carry too."""
+
+from __future__ import annotations
+
+import functools
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from importlib import metadata
+from typing import Any
+
+from .. import __version__
+from ..designs.table import TableSample
+from ..errors import InputError
+from ..study.study import Study
+
+FORMAT_VERSION = 1
+_FORMAT, _PROVENANCE = "format_version", "provenance"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    title: str
+    model: str  # its text
+    study: dict[str, Any]  # as written, less its model and any table of parameter sets
+    files: dict[str, str]  # the text of each data file
+    table: str | None  # the checksum of the parameter sets, which are the result's coordinates
+    sizes: dict[str, int]  # of the design's dimensions
+    sampled: list[str]
+    outputs: list[str]  # the result's variables, in order
+    warnings: list[str]
+    versions: dict[str, str]
+
+    @staticmethod
+    def of(study: Study, outputs: list[str], warnings: list[str]) -> Provenance:
+        recipe, sample = study.recipe, study.design.sample
+        written = {key: entry.bare() for key, entry in recipe.sections.items() if key != "model"}
+        if sample:
+            written["sample"] = {
+                k.lower(): v for k, v in written.get("sample", {}).items() if k.lower() != "from"
+            }
+        return Provenance(
+            title=recipe.title,
+            model=recipe.model.text,
+            study=written,
+            files=recipe.files.texts,
+            table=sample.digest() if isinstance(sample, TableSample) else None,
+            sizes=study.design.sizes,
+            sampled=sample.names if sample else [],
+            outputs=outputs,
+            warnings=warnings,
+            versions=_versions(),
+        )
+
+    @staticmethod
+    def read(attrs: Mapping[str, Any], name: str = "this dataset") -> Provenance:
+        version = attrs.get(_FORMAT)
+        if not hasattr(version, "__index__") or _PROVENANCE not in attrs:
+            raise InputError(
+                f"{name} is not a result of sweep", None, "It has no provenance in its attributes."
+            )
+        if attrs[_FORMAT] > FORMAT_VERSION:
+            problem = f"{name} has format version {version}, and this episweep reads up to {FORMAT_VERSION}"
+            raise InputError(problem, None, "Upgrade episweep.")
+        try:
+            stored = json.loads(attrs[_PROVENANCE])
+            return Provenance(**{field.name: stored[field.name] for field in fields(Provenance)})
+        except (ValueError, TypeError, KeyError):
+            raise InputError(
+                f"the provenance of {name} is damaged", None, "Restore it from a copy."
+            ) from None
+
+    def attrs(self) -> dict[str, Any]:
+        return {_FORMAT: FORMAT_VERSION, _PROVENANCE: json.dumps(vars(self), ensure_ascii=False)}
+
+    def difference(self, other: Provenance) -> str | None:
+        """The first thing that would make the two give different numbers."""
+        ours, theirs = self._identity(), other._identity()
+        return next((key for key in ours | theirs if ours.get(key) != theirs.get(key)), None)
+
+    def _identity(self) -> dict[str, Any]:
+        sections = {f"'{key}'": value for key, value in self.study.items() if value}
+        order = [list(self.sizes), self.sampled]
+        return {
+            "model": self.model,
+            **sections,
+            "data": self.files,
+            "table": self.table,
+            "order of 'vary'": order,
+        }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "numba", "xarray", "zarr")
+    return {"episweep": __version__} | {name: metadata.version(name) for name in packages}

@@ -1,0 +1,117 @@
+"""The layout of a result, declared once for memory and for disk."""
+
+import abc
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..designs.chunks import Chunks
+from ..designs.design import Box
+from ..kernels.batch import Doubles
+from ..kernels.status import Status
+from ..study.study import Study
+from .provenance import Provenance
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+STATUS = "status"
+ADVICE = {
+    Status.NEGATIVE: "a compartment went below zero; the values are kept. With a fixed step, the step "
+    "is too long: shorten it, or use 'risks: true'. Otherwise check the rates that leave it.",
+    Status.PENDING: "not computed yet. Run the same command again to go on.",
+    Status.NOT_FINITE: "a value became infinite or NaN. Look for 0 / 0, or for growth without bound.",
+    Status.STEP_TOO_SMALL: "the solution blows up, or a rate becomes infinite.",
+    Status.TOO_MANY_STEPS: "the solver reached 'max_steps'. Raise it, or look for a rate that "
+    "switches back and forth without end.",
+    Status.UNDEFINED_OUTPUT: "the run is sound, but an output is NaN, as from 0 / 0. The others are kept.",
+    Status.BAD_TIME: "a time or a window in an output lies outside the run.",
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    attrs: dict[str, Any]
+    dtype: str = "float64"
+    fill: float = math.nan
+
+
+@dataclass(frozen=True)
+class Schema:
+    sizes: dict[str, int]
+    labels: dict[str, tuple[np.ndarray, dict[str, Any]]]  # of each dimension that has them
+    drawn: dict[str, Variable]  # coordinates along `sample`
+    variables: dict[str, Variable]  # the outputs, and last the status
+    provenance: Provenance
+
+    def shape(self, variable: Variable) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in variable.dims)
+
+    @property
+    def bytes(self) -> int:
+        every = (self.variables | self.drawn).values()
+        return sum(math.prod(self.shape(v)) * np.dtype(v.dtype).itemsize for v in every)
+
+
+class Sink(abc.ABC):
+    """Where chunks go. Each is written whole, by one task."""
+
+    chunks: Chunks
+
+    def finished(self, box: Box) -> NDArray[np.uint8] | None:
+        """The box's statuses, if all of it is there already."""
+        return None
+
+    def places(self, box: Box) -> Mapping[str, Doubles]:
+        """Contiguous arrays that a kernel may fill directly."""
+        return {}
+
+    @abc.abstractmethod
+    def write(
+        self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
+    ) -> None: ...
+
+    @abc.abstractmethod
+    def dataset(self) -> "xr.Dataset": ...
+
+
+def schema_of(study: Study, notes: list[str]) -> Schema:
+    model, design = study.model, study.design
+    described = {
+        v.name: _described(model.description(v.target.name)) for v in study.varied.values()
+    }
+    # "days" alone would make xarray turn the values into durations.
+    in_time = {"time_unit": model.unit}
+    labels = {axis.name: (axis.values, described[axis.name]) for axis in design.axes}
+    if len(study.saved_times):
+        labels["time"] = study.saved_times, {"long_name": "time", **in_time}
+
+    runs, variables = tuple(design.sizes), {}
+    for output in study.outputs:
+        attrs = {**_described(model.description(output.formula)), "formula": output.formula}
+        dims = (*runs, *["time"] * output.is_series, *output.axes)
+        variables[output.name] = Variable(dims, attrs | (in_time if output.is_time else {}))
+        labels |= {
+            axis: (np.array(model.dimensions[axis], dtype=object), {}) for axis in output.axes
+        }
+    if study.score:
+        variables[study.score] = Variable(runs, _described(study.score.replace("_", " ")))
+    flags = {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }
+    variables[STATUS] = Variable(runs, flags, "uint8", int(Status.PENDING))
+
+    sampled = design.sample.names if design.sample else []
+    drawn = {name: Variable(("sample",), described[name]) for name in sampled}
+    sizes = design.sizes | {dim: len(values) for dim, (values, _) in labels.items()}
+    return Schema(sizes, labels, drawn, variables, Provenance.of(study, list(variables), notes))
+
+
+def _described(description: str) -> dict[str, Any]:
+    return {"long_name": description} if description else {}

@@ -1,0 +1,134 @@
+"""Checks on a whole study: what must be refused before it runs, and what deserves a warning."""
+
+import math
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, Span, located
+from ..kernels.arrays import evaluate
+from ..kernels.graph import Node, leaves
+from ..kernels.program import FIXED, STEP, VARIED
+from ..language.outputs import SERIES, SUMMARY
+from .study import Study
+
+_TAKEN = {
+    "status": "the status of each run",
+    "time": "the saved times",
+    "sample": "the sample's dimension",
+    "replicate": "the replicates' dimension",
+}
+
+
+def check(study: Study) -> list[str]:
+    """Raise InputError for a fault; return the warnings."""
+    _check_names(study)
+    _check_size(study)
+    for need in study.requirements:
+        if VARIED not in need.holds.reads and not evaluate([need.holds], study.fixed)[0].all():
+            raise InputError(need.problem, need.span, need.cure)
+    if study.settings.fixed_step is None and STEP in leaves(study.program.nodes()):
+        cure = "Use 'method: difference', or take dt out: a flow is a rate, not an amount per step."
+        raise InputError(
+            f"{study.model.source.name} or an output uses dt, but there is no fixed step",
+            None,
+            cure,
+        )
+    _check_finite(study)
+    notes = [*study.system.expressions.warnings, *_idle_parameters(study), *_between_steps(study)]
+    return list(dict.fromkeys(notes))
+
+
+def _check_names(study: Study) -> None:
+    """Variables are folders in a store, and some file systems do not tell S from s."""
+    taken = {name: (name, role) for name, role in _TAKEN.items()}
+    if study.score:
+        taken[study.score] = study.score, "the output that 'observe' adds"
+    axes = dict.fromkeys(axis for output in study.outputs for axis in output.axes)
+    wanted: list[tuple[str, str, Span]] = [
+        *((axis, "a dimension of the model", study.model.declared[axis]) for axis in axes),
+        *((item.name, "a varied parameter", item.span) for item in study.varied.values()),
+        *((output.name, "an output", output.span) for output in study.outputs),
+    ]
+    for name, role, span in wanted:
+        if name.casefold() in taken:
+            other, other_role = taken[name.casefold()]
+            problem = f"in the result, '{name}' ({role}) would clash with '{other}' ({other_role})"
+            cure = "Rename one. Names in a result must differ in more than letter case."
+            raise InputError(problem, span, cure)
+        if "/" in name or "\\" in name or name.startswith("__") or len(name.encode()) > 200:
+            cure = "Use a shorter name, with no slash in it and no __ at its start."
+            raise InputError(f"'{name}' cannot be a name in the result", span, cure)
+        taken[name.casefold()] = name, role
+
+
+def _check_size(study: Study) -> None:
+    values = sum(
+        math.prod(study.model.dimensions.shape(output.axes))
+        * (len(study.saved_times) if output.is_series else 1)
+        for output in study.outputs
+    )
+    span = study.recipe.section("time").where
+    limits.check(values, limits.RUN_VALUES, "values from one run", span, "Save fewer times.")
+
+
+def _check_finite(study: Study) -> None:
+    values, model = study.system.expressions.values, study.model
+    named = {name: values[name] for name in model.definitions}
+    named |= {
+        name: c.initial for name, c in zip(model.initials, study.program.compartments, strict=True)
+    }
+    fixed = {name: node for name, node in named.items() if node.reads <= {FIXED}}
+    for name, value in zip(fixed, evaluate(fixed.values(), study.fixed), strict=True):
+        if np.isnan(value).any():
+            cure = "Look for 0 / 0, or the root or logarithm of a negative number."
+            raise InputError(
+                f"'{name}' is not a number with these values", model.declared[name], cure
+            )
+
+
+def _idle_parameters(study: Study) -> list[str]:
+    program = study.program
+    feeds: dict[Node, list[Node]] = {flow.symbol: [flow.rate] for flow in program.flows}
+    for c, slope in zip(program.compartments, program.slopes(), strict=True):
+        feeds[c.state] = [c.initial, slope if c.update is None else c.update]
+    pending = [output.value for output in study.outputs] + [o.term for o in study.observations]
+    for leaf in leaves(pending):
+        buffer, number = leaf.detail
+        if buffer == SERIES:
+            feeds[leaf] = [program.series[number].value]
+        elif buffer == SUMMARY:
+            summary = program.summaries[number]
+            feeds[leaf] = [
+                x for x in (summary.value, summary.since, summary.until) if x is not None
+            ]
+    reached: set[Node] = set()
+    while fresh := set(leaves(pending)) - reached:
+        reached |= fresh
+        pending = [node for leaf in fresh for node in feeds.get(leaf, [])]
+    cure = "No output depends on it. If you set or vary a value derived from it, that value wins."
+    return [
+        located(f"varying '{item.name}' affects nothing", item.span, cure)
+        for leaf, item in study.varied.items()
+        if leaf not in reached
+    ]
+
+
+def _between_steps(study: Study) -> list[str]:
+    step, clock = study.settings.fixed_step, study.clock
+    if step is None:
+        return []
+    observed = [o.times for o in study.observations if o.times is not None]
+    times = np.concatenate([study.saved_times, *observed, [clock.stop]])
+    counts = (times - clock.start) / step
+    between = times[np.abs(counts - np.round(counts)) > 1e-6]
+    if not between.size:
+        return []
+    problem = (
+        f"the time {between[0]:g} falls between two steps, and gets the values of the earlier one"
+    )
+    return [
+        located(
+            problem, study.recipe.section("time").where, f"Use multiples of the step, {step:g}."
+        )
+    ]

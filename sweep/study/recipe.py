@@ -1,0 +1,78 @@
+"""A study with everything that it reads: enough to run it on another machine, or years later."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..errors import InputError, Source, nearest
+from ..language.model import built_in_models, headline
+from ..language.names import spelled
+from ..reading.document import Entry, from_python, from_yaml
+from ..reading.text import Files, beside, read_text
+
+KEYS = ("model", "set", "vary", "sample", "seed", "time", "solver", "outputs", "observe")
+StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    sections: dict[str, Entry]
+    model: Source
+    title: str = ""
+    files: Files = field(default_factory=Files)
+
+    def section(self, key: str) -> Entry:
+        return self.sections.get(key) or Entry({}, self.sections["model"].where)
+
+    def with_settings(self, settings: list[str]) -> Recipe:
+        """Apply NAME=VALUE pairs, which replace what the study sets or varies."""
+        sections = dict(self.sections)
+        for setting in settings:
+            span = Source("--set", setting, first_line=None).span()
+            name, equals, value = setting.partition("=")
+            if not equals:
+                raise InputError("a setting needs a name and a value", span, "Write --set beta=0.5")
+            entry = Entry(value, span.part(len(name) + 1, len(setting)), span.part(0, len(name)))
+            for key in ("vary", "set"):
+                section = sections.get(key) or self.section(key)
+                kept = {
+                    k: v for k, v in section.items().items() if spelled(k) != spelled(name.strip())
+                }
+                sections[key] = replace(section, value=kept)
+            sections["set"].value[name.strip()] = entry
+        return replace(self, sections=sections)
+
+
+def read_recipe(study: StudyLike) -> Recipe:
+    if isinstance(study, Mapping):
+        root, title = from_python(study), ""
+    elif isinstance(study, str | os.PathLike):
+        path = Path(study)
+        if path.suffix == ".model" or (str(study) in built_in_models() and not path.is_file()):
+            cure = f"A study is a YAML file that starts with 'model: {study}'."
+            raise InputError(f"{study} is a model, not a study", None, cure)
+        source = Source(str(path), read_text(path, limits.TEXT_BYTES), path.parent)
+        root, title = from_yaml(source), headline(source.text)
+    else:
+        raise InputError(f"a study is a path or a dict, not {type(study).__name__}")
+    sections = root.fields(KEYS, required=["model"])
+    return Recipe(sections, model_source(sections["model"]), title)
+
+
+def model_source(entry: Entry) -> Source:
+    """A built-in model by its name, a model file by its path, or the model's own text."""
+    name, span = entry.text, entry.span
+    if "\n" in name or "(0)" in name:
+        limits.check(len(name), limits.TEXT_BYTES, "characters in the model", span)
+        return replace(span.source, text=span.text, role="model", first_line=span.line)
+    path = built_in_models().get(name.lower()) or beside(name, span)
+    if not path.suffix and not os.path.isfile(path):
+        cure = nearest(name, built_in_models(), "The built-in models")
+        raise InputError(f"'{name}' is neither a built-in model nor a file", span, cure)
+    shown = path.name if name.lower() in built_in_models() else str(path)
+    return Source(shown, read_text(path, limits.TEXT_BYTES, span), path.parent, "model")

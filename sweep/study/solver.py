@@ -1,0 +1,99 @@
+"""The solver and its settings."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..kernels.program import Solver
+from ..language.expressions import Expressions
+from ..language.model import Model
+from ..reading.document import Entry
+from .clock import Clock, positive
+from .values import expression
+
+DEFAULT_RTOL = 1e-8
+LEAST_ATOL = 1e-280  # negligible, yet far enough from underflow that errors can still be measured
+_KEYS = {
+    "ode": ("rtol", "atol", "algorithm", "max_step", "max_steps"),
+    "difference": ("step", "risks", "max_steps"),
+}
+_ALGORITHMS = ("auto", "rk")
+_MAX_STEPS = {"ode": 10**6, "difference": 10**8}
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    stepper: str
+    step: float
+    max_steps: int
+    rtol: float = 1e-13
+    atol: float = 0.0
+
+    @property
+    def fixed_step(self) -> float | None:
+        return self.step if "step" in _KEYS[self.method] else None
+
+    def solver(self, clock: Clock, expressions: Expressions) -> Solver:
+        values = (clock.start, clock.stop, self.step, self.rtol, self.atol, self.max_steps)
+        return Solver(self.stepper, *map(expressions.input, values))
+
+
+def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressions) -> Settings:
+    if isinstance(entry.value, str) and entry.value:
+        entry = Entry({"method": entry}, entry.span, entry.key)
+    fields = entry.fields(
+        ["method", *dict.fromkeys(key for keys in _KEYS.values() for key in keys)]
+    )
+    method = "difference" if model.updates else "ode"
+    if "method" in fields:
+        method = fields.pop("method").choice(_KEYS, "solver method")
+    for key, field in fields.items():
+        if key not in _KEYS[method]:
+            cure = f"It takes {', '.join(_KEYS[method])}. Remove '{key}', or change the method."
+            raise InputError(f"the method '{method}' has no '{key}'", field.where, cure)
+
+    def setting(key: str, default: float) -> float:
+        return positive(fields[key], expressions) if key in fields else default
+
+    max_steps = int(setting("max_steps", _MAX_STEPS[method]))
+    if method == "ode":
+        _refuse_steps(model, method)
+        rtol, atol = setting("rtol", DEFAULT_RTOL), LEAST_ATOL
+        if not 1e-14 <= rtol < 1:
+            raise InputError("rtol must be from 1e-14 to below 1", fields["rtol"].span, "Try 1e-8.")
+        if "atol" in fields and expressions.number(expression(fields["atol"])):
+            atol = max(positive(fields["atol"], expressions), LEAST_ATOL)
+        algorithm = (
+            fields["algorithm"].choice(_ALGORITHMS, "algorithm")
+            if "algorithm" in fields
+            else "auto"
+        )
+        step = setting("max_step", (clock.stop - clock.start) / 8)
+        return Settings(
+            method, "rk" if algorithm == "auto" else algorithm, step, max_steps, rtol, atol
+        )
+
+    step = setting("step", 1.0)
+    if not 1 - 1e-9 <= (count := (clock.stop - clock.start) / step) <= max_steps:
+        span = fields["step"].span if "step" in fields else entry.where
+        cure = f"Change the step, so that there are from 1 to max_steps ({max_steps:,})."
+        raise InputError(f"the run would take {count:.3g} steps", span, cure)
+    risks = "risks" in fields and fields["risks"].flag()
+    if risks:
+        require_flows(model, "risks")
+    return Settings(method, "risks" if risks else "rates", step, max_steps)
+
+
+def require_flows(model: Model, what: str) -> None:
+    for rules in (model.derivatives | model.updates).values():
+        cure = "Write what enters and leaves it as flows, such as 'S -> I = beta * S * I / N'."
+        problem = f"'{what}' needs flows, and {rules[0].target.name} has an equation instead"
+        raise InputError(problem, rules[0].target.span, cure)
+
+
+def _refuse_steps(model: Model, method: str) -> None:
+    cure = "Use 'method: difference', or write the model with flows or derivatives."
+    for rules in model.updates.values():
+        raise InputError(
+            f"the method '{method}' cannot run an update rule", rules[0].target.span, cure
+        )

@@ -1,0 +1,134 @@
+"""The checked study, and the flat program that answers it."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..designs.design import Design
+from ..errors import InputError
+from ..kernels.batch import Doubles
+from ..kernels.graph import Node, read
+from ..kernels.program import VARIED, Program
+from ..language.model import Model, Rule, read_model
+from ..language.outputs import Output, Outputs, Requirement
+from ..language.parser import parse_expression
+from ..language.syntax import Binder, Given, Reference
+from ..language.system import System
+from ..reading.document import Entry
+from .clock import Clock, read_clock
+from .observations import Observation, read_observation
+from .parameters import Parameters
+from .recipe import Recipe
+from .solver import Settings, read_solver
+from .values import expression
+from .variation import Varied, read_variation
+
+
+@dataclass(frozen=True)
+class Study:
+    recipe: Recipe
+    model: Model
+    system: System
+    design: Design
+    clock: Clock
+    settings: Settings
+    program: Program
+    varied: dict[Node, Varied]  # by the leaf that stands for each
+    outputs: list[Output]
+    observations: list[Observation]
+    requirements: list[Requirement]
+
+    @property
+    def fixed(self) -> dict[Node, Doubles]:
+        return self.system.expressions.fixed
+
+    @functools.cached_property
+    def saved_times(self) -> Doubles:
+        if not any(output.is_series for output in self.outputs):
+            return np.zeros(0)
+        times = self.clock.times
+        return self.clock.round_times(self.settings.fixed_step) if times is None else times
+
+    @property
+    def score(self) -> str | None:
+        """The name of the output that `observe` adds."""
+        if not self.observations:
+            return None
+        return "log_likelihood" if self.observations[0].noise else "squared_error"
+
+
+def read_study(recipe: Recipe) -> Study:
+    model = read_model(recipe.model, recipe.files)
+    parameters = Parameters(model)
+    settings = recipe.section("set").items().values()
+    overrides = [parameters.rule(entry.where, expression(entry)) for entry in settings]
+    unvaried = System(model, recipe.files, overrides)
+    variation = read_variation(
+        recipe.section("vary"), recipe.section("sample"), parameters, unvaried.expressions
+    )
+    varied = {read(VARIED, number): item for number, item in enumerate(variation.varied)}
+    overrides += [Rule(item.target, Given(item.span, leaf)) for leaf, item in varied.items()]
+    system = System(model, recipe.files, overrides) if varied else unvaried
+
+    clock = read_clock(recipe.section("time"), system.expressions)
+    solving = read_solver(recipe.section("solver"), model, clock, system.expressions)
+    solver = solving.solver(clock, system.expressions)
+    design = Design(variation.axes, variation.sample)
+    limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
+
+    wanted = Outputs(system, solver)
+    outputs = _outputs(recipe, model, wanted)
+    observations = [
+        read_observation(entry, _observed(entry, outputs, wanted), clock, wanted)
+        for entry in recipe.section("observe").items().values()
+    ]
+    if len({observation.noise is None for observation in observations}) > 1:
+        cure = "Give 'noise' for all of them, or for none to get the squared error."
+        raise InputError("only some observations have noise", recipe.section("observe").where, cure)
+    if not outputs and not observations:
+        raise InputError(
+            "there are no outputs", recipe.section("outputs").where, "Add one, or remove the key."
+        )
+    program = Program(
+        system.compartments, system.flows, tuple(wanted.summaries), tuple(wanted.series), solver
+    )
+    return Study(
+        *(recipe, model, system, design, clock, solving, program, varied),
+        *(outputs, observations, wanted.requirements),
+    )
+
+
+def _outputs(recipe: Recipe, model: Model, wanted: Outputs) -> list[Output]:
+    if "outputs" not in recipe.sections:
+        spans = {name: model.declared[name] for name in model.initials}
+        return [wanted.add(name, [], Reference(span, name), span) for name, span in spans.items()]
+    section = recipe.sections["outputs"]
+    entries = section.value if isinstance(section.value, list) else section.items().values()
+    outputs = []
+    for entry in entries:
+        match parse_expression(entry.where):
+            case Reference(name=name, indices=indices) if all(
+                isinstance(i, Binder) for i in indices
+            ):
+                binders = [index for index in indices if isinstance(index, Binder)]
+                outputs.append(wanted.add(name, binders, expression(entry), entry.where))
+            case _:
+                cure = "Write 'name: expression', with letters, digits and _ in the name."
+                raise InputError("an output needs a plain name", entry.where, cure)
+    return outputs
+
+
+def _observed(entry: Entry, outputs: list[Output], wanted: Outputs) -> Output:
+    """An output by its name, or any expression, which is then compared but not stored."""
+    observed = parse_expression(entry.where)
+    for output in outputs:
+        if (
+            isinstance(observed, Reference)
+            and observed.name == output.name
+            and not observed.indices
+        ):
+            return output
+    return wanted.add(entry.where.text, [], observed, entry.where)
