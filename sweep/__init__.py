@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, RunError, SweepWarning
 
 if TYPE_CHECKING:
+    from .analysis.sensitivity import sensitivity
     from .execution.running import run
     from .store.opening import open  # noqa: A004
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RunError", "SweepWarning", "open", "run"]
+__all__ = ["InputError", "RunError", "SweepWarning", "open", "run", "sensitivity"]
 
 # The verbs load on first use, so that `sweep --help` need not wait for xarray.
-_HOMES = {"run": "execution.running", "open": "store.opening"}
+_HOMES = {
+    "run": "execution.running",
+    "open": "store.opening",
+    "sensitivity": "analysis.sensitivity",
+}
 
 
 def __getattr__(name: str) -> Any:

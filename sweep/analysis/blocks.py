@@ -9,11 +9,11 @@ from ..designs.chunks import Chunks
 from ..designs.design import Box
 from ..errors import InputError
 
-_BLOCK_VALUES = 2**21
+BLOCK_VALUES = 2**21
 
 
 def blocks(array: xr.DataArray) -> Iterator[tuple[Box, np.ndarray]]:
-    for box in Chunks.of_at_most(_BLOCK_VALUES, array.shape):
+    for box in Chunks.of_at_most(BLOCK_VALUES, array.shape):
         yield box, loaded(array.variable[box], str(array.name))
 
 

@@ -26,7 +26,7 @@ Settings = Annotated[
 Threads = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads; by default one per core.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the result at --out.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -98,6 +98,24 @@ def show(result: ResultPath) -> None:
     from .summary import summarise
 
     summarise(open_store(result))
+
+
+@app.command()
+def sensitivity(
+    result: ResultPath,
+    output: Annotated[str | None, typer.Argument(help="An output; by default, each.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="sobol, morris, fast, prcc, pawn or delta.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write all the indices as CSV.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank the parameters that drive an output."""
+    from .sampled import report_sensitivity
+
+    report_sensitivity(result, output, method, out, overwrite)
 
 
 def main() -> None:

@@ -4,10 +4,12 @@ import xarray as xr
 
 from ..analysis.agreement import DROP, Ranges, agreement
 from ..analysis.overview import endings, extent
+from ..errors import InputError
 from ..kernels.status import Status
 from ..store.provenance import Provenance
 from ..store.schema import ADVICE, STATUS
-from .terminal import counted, figure, heading, say, settings, table
+from .sampled import print_sensitivity, print_uncertainty
+from .terminal import counted, figure, heading, say, settings, table, warn
 
 _MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer than a summary should
 
@@ -18,7 +20,17 @@ def summarise(result: xr.Dataset) -> None:
         say(provenance.title, "bold")
     _runs(result)
     score = provenance.outputs[-2] if provenance.study.get("observe") else None
-    _outputs(result, [name for name in provenance.outputs if name not in (STATUS, score)])
+    names = [name for name in provenance.outputs if name not in (STATUS, score)]
+    design = provenance.sample.method if provenance.sample else None
+    if provenance.seed is not None:
+        say(f"Seed: {provenance.seed}")
+    # Morris's levels are not draws from the distributions.
+    if design != "morris" and result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1:
+        print_uncertainty(result, names, provenance)
+    else:
+        _outputs(result, names)
+    if design in ("sobol", "morris", "fast"):
+        _drivers(result, [name for name in names if "time" not in result[name].dims] or names)
     if score:
         _fit(result, score)
 
@@ -61,6 +73,14 @@ def _outputs(result: xr.Dataset, names: list[str]) -> None:
         gaps = f"{found.missing:,} NaN" if found.missing else ""
         rows.append([label, found.lowest, found.mean, found.highest, gaps])
     table(rows, ["", "lowest", "mean", "highest", ""])
+
+
+def _drivers(result: xr.Dataset, names: list[str]) -> None:
+    for name in names:
+        try:
+            print_sensitivity(result, name, most=3)
+        except InputError as error:
+            warn(f"there are no indices for '{name}': {error}")
 
 
 def _fit(result: xr.Dataset, score: str) -> None:

@@ -39,10 +39,10 @@ def table(rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> None:
     _console().print(Padding(grid, (0, 0, 0, 2), expand=False))
 
 
-def figure(value: float) -> str:
-    if math.isfinite(value) and 1e5 <= abs(value) < 1e12:
+def figure(value: float, digits: int = 6) -> str:
+    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"
-    return f"{value + 0.0:.6g}"
+    return f"{value + 0.0:.{digits}g}"
 
 
 def settings(values: Mapping[str, float]) -> str:

@@ -24,6 +24,11 @@ class Sample(abc.ABC):
     names: list[str]
     size: int
 
+    @property
+    def group(self) -> int:
+        """How many consecutive rows belong together."""
+        return 1
+
     @abc.abstractmethod
     def rows(self, start: int, stop: int) -> Doubles:
         """The parameter sets from `start` up to `stop`, laid out (parameter, set)."""

@@ -4,7 +4,7 @@ import contextlib
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import xarray as xr
@@ -93,6 +93,8 @@ def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink,
 
         chunks = chunks_for(simulator, _STORED_PIECES, options.chunk_size)
         sink = claim_store(options.out, schema, chunks, options.overwrite)
+        if (recorded := sink.provenance.seed) is not None and recorded != study.seed:
+            simulator = Simulator(read_study(replace(recipe, seed=recorded)))
 
     listener.progress(0, study.design.runs)
     simulator.compile()

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError, Span, located
 from ..kernels.calculus import STEPWISE, derivative
 from ..kernels.graph import ONE, ZERO, Node, read, substitute, walk
+from ..kernels.operations import COMPARISONS, LOGICAL
 from ..kernels.program import FLOW, STATE, STEP, TIME, Series, Solver, Summary
 from ..kernels.segment import just_after
 from ..kernels.status import Status
@@ -28,6 +29,7 @@ class Output:
     span: Span
     formula: str
     is_time: bool = False
+    is_yes_no: bool = False
     may_be_missing: bool = False  # NaN is an answer, as for a time that never came
 
     @property
@@ -78,9 +80,11 @@ class Outputs:
 
         missing = {leaf for summary, leaf in self.summaries.items() if summary.kind == "first_time"}
         is_time = isinstance(expression, Call) and expression.function.name in _TIMES
+        last = {leaf: s.value for s, leaf in self.summaries.items() if s.kind in ("final", "at")}
+        yes_no = last.get(value, value).op in COMPARISONS | LOGICAL
         value = self.from_results(value)
         optional = bool(missing.intersection(walk([value])))
-        return Output(name, value, axes, span, expression.span.text, is_time, optional)
+        return Output(name, value, axes, span, expression.span.text, is_time, yes_no, optional)
 
     def from_results(self, value: Node) -> Node:
         """`value`, with each part that moves during a run saved as a series."""

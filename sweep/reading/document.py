@@ -120,8 +120,8 @@ def from_yaml(source: Source) -> Entry:
         _check_nesting(source)
         root = yaml.compose(plain(source.text), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        span = source.span(mark.index, mark.index + 1) if isinstance(mark, yaml.Mark) else None
+        position = getattr(error.problem_mark, "index", 0)
+        span = source.span(position, position + 1)
         cure = "Indent with spaces, close each bracket, and quote a value that holds ': ' or ' #'."
         raise InputError(f"this is not valid YAML: {error.problem}", span, cure) from None
     except yaml.reader.ReaderError as error:

@@ -1,7 +1,6 @@
 """Create a store, or take up the one that is there. Whatever else is there stays untouched."""
 
 import os
-import secrets
 import shutil
 import warnings
 from pathlib import Path
@@ -12,6 +11,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from ..designs.chunks import Chunks
 from ..errors import InputError
+from .files import sibling
 from .opening import stored_provenance
 from .schema import STATUS, Schema
 from .zarr_sink import ZarrSink, writing
@@ -24,7 +24,7 @@ def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> 
     with writing(path):
         if overwrite and is_occupied(path):
             stored_provenance(path)  # only a result is ever replaced
-            old = _sibling(path.resolve(), "old")
+            old = sibling(path.resolve(), "old")
             path.resolve().rename(old)
             shutil.rmtree(old)
         if not is_occupied(path):
@@ -41,13 +41,9 @@ def is_occupied(path: Path) -> bool:
     return path.exists() and (not path.is_dir() or any(path.iterdir()))
 
 
-def _sibling(path: Path, purpose: str) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{purpose}")
-
-
 def _create(path: Path, schema: Schema, chunks: Chunks) -> None:
     """Build it beside its place and rename it, so that it appears whole or not at all."""
-    draft = _sibling(path, "draft")
+    draft = sibling(path, "draft")
     try:
         draft.mkdir(parents=True)
         _lay_out(draft, schema, chunks)

@@ -10,6 +10,8 @@ from importlib import metadata
 from typing import Any
 
 from .. import __version__
+from ..designs.design import Sample
+from ..designs.morris import MorrisSample
 from ..designs.table import TableSample
 from ..errors import InputError
 from ..study.study import Study
@@ -19,14 +21,35 @@ _FORMAT, _PROVENANCE = "format_version", "provenance"
 
 
 @dataclass(frozen=True)
+class SampleFacts:
+    method: str
+    parameters: list[str]
+    group: int  # rows that belong together
+    levels: int  # of a Morris design
+    head: list[float]  # the first values of the first parameter, by which a reordering shows
+    checksum: str | None  # of a table, whose rows are the result's coordinates
+
+    @staticmethod
+    def of(sample: Sample) -> SampleFacts:
+        return SampleFacts(
+            sample.method,
+            sample.names,
+            sample.group,
+            sample.levels if isinstance(sample, MorrisSample) else 0,
+            sample.rows(0, min(sample.size, 64))[0].tolist(),
+            sample.digest() if isinstance(sample, TableSample) else None,
+        )
+
+
+@dataclass(frozen=True)
 class Provenance:
     title: str
     model: str  # its text
     study: dict[str, Any]  # as written, less its model and any table of parameter sets
     files: dict[str, str]  # the text of each data file
-    table: str | None  # the checksum of the parameter sets, which are the result's coordinates
+    seed: int | None
     sizes: dict[str, int]  # of the design's dimensions
-    sampled: list[str]
+    sample: SampleFacts | None
     outputs: list[str]  # the result's variables, in order
     warnings: list[str]
     versions: dict[str, str]
@@ -44,9 +67,9 @@ class Provenance:
             model=recipe.model.text,
             study=written,
             files=recipe.files.texts,
-            table=sample.digest() if isinstance(sample, TableSample) else None,
+            seed=study.seed,
             sizes=study.design.sizes,
-            sampled=sample.names if sample else [],
+            sample=SampleFacts.of(sample) if sample else None,
             outputs=outputs,
             warnings=warnings,
             versions=_versions(),
@@ -64,6 +87,7 @@ class Provenance:
             raise InputError(problem, None, "Upgrade episweep.")
         try:
             stored = json.loads(attrs[_PROVENANCE])
+            stored["sample"] = stored["sample"] and SampleFacts(**stored["sample"])
             return Provenance(**{field.name: stored[field.name] for field in fields(Provenance)})
         except (ValueError, TypeError, KeyError):
             raise InputError(
@@ -71,26 +95,36 @@ class Provenance:
             ) from None
 
     def attrs(self) -> dict[str, Any]:
-        return {_FORMAT: FORMAT_VERSION, _PROVENANCE: json.dumps(vars(self), ensure_ascii=False)}
+        text = json.dumps(self, default=vars, ensure_ascii=False)
+        seed = {} if self.seed is None else {"seed": self.seed}
+        return {_FORMAT: FORMAT_VERSION, **seed, _PROVENANCE: text}
+
+    @property
+    def sampled(self) -> list[str]:
+        return self.sample.parameters if self.sample else []
 
     def difference(self, other: Provenance) -> str | None:
         """The first thing that would make the two give different numbers."""
+        if "seed" in other.study and other.seed != self.seed:  # else the recorded seed is taken up
+            return "seed"
         ours, theirs = self._identity(), other._identity()
         return next((key for key in ours | theirs if ours.get(key) != theirs.get(key)), None)
 
     def _identity(self) -> dict[str, Any]:
-        sections = {f"'{key}'": value for key, value in self.study.items() if value}
+        sections = {
+            f"'{key}'": value for key, value in self.study.items() if value and key != "seed"
+        }
         order = [list(self.sizes), self.sampled]
         return {
             "model": self.model,
             **sections,
             "data": self.files,
-            "table": self.table,
+            "table": self.sample and self.sample.checksum,
             "order of 'vary'": order,
         }
 
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    packages = ("numpy", "scipy", "numba", "xarray", "zarr")
+    packages = ("numpy", "scipy", "numba", "SALib", "xarray", "zarr")
     return {"episweep": __version__} | {name: metadata.version(name) for name in packages}

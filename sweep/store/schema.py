@@ -93,9 +93,13 @@ def schema_of(study: Study, notes: list[str]) -> Schema:
 
     runs, variables = tuple(design.sizes), {}
     for output in study.outputs:
-        attrs = {**_described(model.description(output.formula)), "formula": output.formula}
+        attrs: dict[str, Any] = {
+            **_described(model.description(output.formula)),
+            "formula": output.formula,
+        }
         dims = (*runs, *["time"] * output.is_series, *output.axes)
-        variables[output.name] = Variable(dims, attrs | (in_time if output.is_time else {}))
+        attrs |= in_time if output.is_time else {"yes_no": 1} if output.is_yes_no else {}
+        variables[output.name] = Variable(dims, attrs)
         labels |= {
             axis: (np.array(model.dimensions[axis], dtype=object), {}) for axis in output.axes
         }

@@ -32,7 +32,8 @@ def writing(path: Path) -> Iterator[None]:
 
 class ZarrSink(Sink):
     def __init__(self, path: Path) -> None:
-        self.path, provenance = path, stored_provenance(path)
+        self.path = path
+        self.provenance = provenance = stored_provenance(path)
         self._outputs, self._sampled = provenance.outputs, provenance.sampled
         self._sample_axis = [*provenance.sizes, "sample"].index("sample")
         group: Any = zarr.open_group(path, mode="r+")

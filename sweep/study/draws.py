@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def _from_file(entry: Entry, parameters: list[str]) -> Iterator[tuple[Span, Doub
 
 
 def _from_python(entry: Entry) -> Iterator[tuple[Span, Doubles]]:
-    table = entry.value.table if isinstance(entry.value, InMemory) else None
+    table: Any = entry.value.table if isinstance(entry.value, InMemory) else None
     if not hasattr(table, "keys") or not len(table.keys()):
         cure = "Give the path of a CSV file, a DataFrame or a dict of arrays."
         raise InputError("this is not a table of parameter sets", entry.span, cure)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,6 +24,7 @@ StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 class Recipe:
     sections: dict[str, Entry]
     model: Source
+    seed: int  # as written, or else drawn
     title: str = ""
     files: Files = field(default_factory=Files)
 
@@ -61,7 +63,17 @@ def read_recipe(study: StudyLike) -> Recipe:
     else:
         raise InputError(f"a study is a path or a dict, not {type(study).__name__}")
     sections = root.fields(KEYS, required=["model"])
-    return Recipe(sections, model_source(sections["model"]), title)
+    return Recipe(sections, model_source(sections["model"]), _seed(sections.get("seed")), title)
+
+
+def _seed(entry: Entry | None) -> int:
+    if entry is None:
+        return secrets.randbelow(2**32)
+    if not entry.text.isdecimal() or len(entry.text) > 19 or int(entry.text) >= 2**63:
+        raise InputError(
+            "a seed is a whole number from 0 to 2^63 - 1", entry.span, "Write 'seed: 1'."
+        )
+    return int(entry.text)
 
 
 def model_source(entry: Entry) -> Source:

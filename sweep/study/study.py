@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..designs.design import Design
+from ..designs.drawn import DrawnSample
 from ..errors import InputError
 from ..kernels.batch import Doubles
 from ..kernels.graph import Node, read
@@ -53,6 +54,12 @@ class Study:
         return self.clock.round_times(self.settings.fixed_step) if times is None else times
 
     @property
+    def seed(self) -> int | None:
+        """The seed, if anything is left to chance."""
+        by_chance = isinstance(self.design.sample, DrawnSample) or self.design.replicates
+        return self.recipe.seed if by_chance else None
+
+    @property
     def score(self) -> str | None:
         """The name of the output that `observe` adds."""
         if not self.observations:
@@ -66,17 +73,16 @@ def read_study(recipe: Recipe) -> Study:
     settings = recipe.section("set").items().values()
     overrides = [parameters.rule(entry.where, expression(entry)) for entry in settings]
     unvaried = System(model, recipe.files, overrides)
-    variation = read_variation(
-        recipe.section("vary"), recipe.section("sample"), parameters, unvaried.expressions
-    )
+    variation = read_variation(recipe, parameters, unvaried.expressions)
     varied = {read(VARIED, number): item for number, item in enumerate(variation.varied)}
     overrides += [Rule(item.target, Given(item.span, leaf)) for leaf, item in varied.items()]
     system = System(model, recipe.files, overrides) if varied else unvaried
 
+    system.expressions.warnings += variation.warnings
     clock = read_clock(recipe.section("time"), system.expressions)
     solving = read_solver(recipe.section("solver"), model, clock, system.expressions)
     solver = solving.solver(clock, system.expressions)
-    design = Design(variation.axes, variation.sample)
+    design = Design(tuple(variation.axes), variation.sample)
     limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
 
     wanted = Outputs(system, solver)

@@ -1,0 +1,49 @@
+"""Was the sample large enough for the ranking of the parameters?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from .indices.responses import Bootstrap
+from .sensitivity import Analysis
+
+WANTED = 0.05  # the half-width at which an index is good enough
+_MATTERS = 0.05  # of the largest index: the order of the parameters below this is noise
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    half_width: float | None  # the widest; for Morris, as a share of the largest effect
+    enough_n: int | None
+    ranking_held: bool | None  # in the first half of the sample
+
+
+def ranking(indices: xr.Dataset, analysis: Analysis) -> list[int]:
+    return [
+        int(i) for i in np.argsort(-abs(indices[analysis.method.ranked_by].values), kind="stable")
+    ]
+
+
+def adequacy(analysis: Analysis, indices: xr.Dataset, bootstrap: Bootstrap, n: int) -> Adequacy:
+    """`indices` are those of an output with no other dimension."""
+    sizes = abs(indices[analysis.method.ranked_by].values)
+    widths = [
+        indices[name].values
+        for name in ("S1_conf", "ST_conf", "mu_star_conf", "delta_conf")
+        if name in indices
+    ]
+    half_width = enough_n = held = None
+    if widths and np.isfinite(widths).any():
+        half_width = float(np.nanmax(widths) / (sizes.max() if analysis.name == "morris" else 1))
+        enough_n = 2 ** math.ceil(math.log2(max(n * (half_width / WANTED) ** 2, 2)))
+    if analysis.sample.method != "fast" and n >= 4:  # half of an eFAST design is no design
+        try:
+            half = analysis.indices(bootstrap, 0.99, share=0.5)[0]
+        except InputError:
+            return Adequacy(half_width, enough_n, None)
+        leading = int((sizes >= _MATTERS * np.nanmax(sizes)).sum())
+        held = ranking(half, analysis)[:leading] == ranking(indices, analysis)[:leading]
+    return Adequacy(half_width, enough_n, held)

@@ -1,0 +1,1 @@
+"""Sensitivity indices, one estimator to a file."""

@@ -1,0 +1,84 @@
+"""The estimators that SALib provides, called for one cell at a time."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...designs.morris import unit_problem
+from ...kernels.batch import Doubles
+from .responses import Bootstrap, Indices, Responses
+
+Analysis = Callable[[dict[str, Any], Doubles, Doubles], Mapping[str, Any]]
+
+
+def morris(responses: Responses, bootstrap: Bootstrap) -> Indices:
+    from SALib.analyze.morris import analyze
+
+    def analysis(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
+        resampling = bootstrap.resamples, bootstrap.confidence
+        return analyze(problem, x, y, *resampling, num_levels=responses.levels, seed=bootstrap.seed)
+
+    return _by_cell(
+        responses, bootstrap, analysis, {k: k for k in ("mu_star", "mu_star_conf", "mu", "sigma")}
+    )
+
+
+def fast(responses: Responses, bootstrap: Bootstrap) -> Indices:
+    """SALib itself calls its eFAST intervals unreliable, so they are left out."""
+    from SALib.analyze.fast import analyze
+
+    names = {"S1": "S1", "ST": "ST"}
+    return _by_cell(
+        responses, bootstrap, lambda problem, _, y: analyze(problem, y, num_resamples=2), names
+    )
+
+
+def pawn(responses: Responses, bootstrap: Bootstrap) -> Indices:
+    from SALib.analyze.pawn import analyze
+
+    return _by_cell(
+        responses,
+        bootstrap,
+        analyze,
+        {k: k for k in ("median", "mean", "minimum", "maximum", "CV")},
+    )
+
+
+def delta(responses: Responses, bootstrap: Bootstrap) -> Indices:
+    from SALib.analyze.delta import analyze
+
+    def analysis(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
+        return analyze(problem, x, y, bootstrap.resamples, bootstrap.confidence, method="delta")
+
+    return _by_cell(
+        responses, bootstrap, analysis, {"delta": "delta_raw", "delta_conf": "delta_raw_conf"}
+    )
+
+
+def _by_cell(
+    responses: Responses, bootstrap: Bootstrap, analysis: Analysis, names: dict[str, str]
+) -> Indices:
+    indices = responses.empty(*names)
+    for x, y, cells in responses.by_pattern():
+        for cell, values in zip(cells, y.T, strict=True):
+            with _contained(bootstrap.seed):
+                found = analysis(unit_problem(x.shape[1]), x, values)
+            for ours, theirs in names.items():
+                indices[ours][:, cell] = found[theirs]
+    return indices
+
+
+@contextlib.contextmanager
+def _contained(seed: int) -> Iterator[None]:
+    """SALib draws from NumPy's global generator, and changes how warnings are shown."""
+    state, formatter = np.random.get_state(), warnings.formatwarning
+    np.random.seed(seed % 2**32)
+    try:
+        with warnings.catch_warnings(record=True):
+            yield
+    finally:
+        np.random.set_state(state)
+        warnings.formatwarning = formatter

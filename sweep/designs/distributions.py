@@ -1,0 +1,110 @@
+"""Distributions, as quantile functions: every design is made in the unit cube and mapped by them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels.batch import Doubles
+
+_EDGE = 2.0**-33  # stands in for a quantile of exactly 0 or 1, where that is infinite
+
+
+@dataclass(frozen=True)
+class Distribution:
+    quantile: Callable[[Doubles], Doubles]
+    low: float
+    high: float
+
+    @property
+    def is_bounded(self) -> bool:
+        return math.isfinite(self.high - self.low)
+
+    def __call__(self, shares: Doubles) -> Doubles:
+        if not self.is_bounded:
+            shares = np.where(shares <= 0, _EDGE, np.where(shares >= 1, 1 - _EDGE, shares))
+        return self.quantile(shares)
+
+
+def _need(holds: bool, rule: str) -> None:
+    if not holds:
+        raise ValueError(rule)
+
+
+def _uniform(low: float, high: float) -> Distribution:
+    _need(low < high, "low must be below high")
+    return Distribution(lambda u: u * (high - low) + low, low, high)
+
+
+def _loguniform(low: float, high: float) -> Distribution:
+    _need(0 < low < high, "low must be above 0 and below high")
+    exponent = _uniform(math.log(low), math.log(high))
+    return Distribution(lambda u: np.exp(exponent(u)).clip(low, high), low, high)
+
+
+def _triangular(low: float, mode: float, high: float) -> Distribution:
+    _need(low <= mode <= high and low < high, "mode must lie from low to high")
+    return _from_scipy("triang", (mode - low) / (high - low), loc=low, scale=high - low)
+
+
+def _normal(mean: float, sd: float, **limits: float) -> Distribution:
+    _need(sd > 0, "sd must be above 0")
+    return _from_scipy("norm", loc=mean, scale=sd, **limits)
+
+
+def _lognormal(median: float, sigma: float, **limits: float) -> Distribution:
+    _need(median > 0 and sigma > 0, "median and sigma must be above 0")
+    return _from_scipy("lognorm", sigma, scale=median, **limits)
+
+
+def _beta(a: float, b: float, **limits: float) -> Distribution:
+    _need(a > 0 and b > 0, "a and b must be above 0")
+    return _from_scipy("beta", a, b, **limits)
+
+
+def _gamma(shape: float, scale: float, **limits: float) -> Distribution:
+    _need(shape > 0 and scale > 0, "shape and scale must be above 0")
+    return _from_scipy("gamma", shape, scale=scale, **limits)
+
+
+def _exponential(mean: float, **limits: float) -> Distribution:
+    _need(mean > 0, "mean must be above 0")
+    return _from_scipy("expon", scale=mean, **limits)
+
+
+def choice(values: list[float]) -> Distribution:
+    _need(len(values) > 1, "a choice needs two values or more")
+    options = np.array(values)
+    last = len(options) - 1
+    return Distribution(
+        lambda u: options[np.minimum(u * len(options), last).astype(int)], min(values), max(values)
+    )
+
+
+def _from_scipy(
+    name: str, *shapes: float, low: float = -math.inf, high: float = math.inf, **scaling: float
+) -> Distribution:
+    from scipy import stats
+
+    law: Any = getattr(stats, name)(*shapes, **scaling)
+    low, high = max(low, law.support()[0]), min(high, law.support()[1])
+    # Far out in the upper tail the distribution function is 1 to the last bit; its complement is not.
+    share, inverse = (law.sf, law.isf) if law.cdf(low) > 0.5 else (law.cdf, law.ppf)
+    first, last = share(low), share(high)
+    _need(low < high and first != last, "low and high leave nothing to draw from")
+    return Distribution(lambda u: inverse(first + u * (last - first)).clip(low, high), low, high)
+
+
+# The arguments of each, and its maker. Those without `low` and `high` take them as truncation.
+DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], Callable[..., Distribution]]] = {
+    "uniform": (("low", "high"), _uniform),
+    "loguniform": (("low", "high"), _loguniform),
+    "triangular": (("low", "mode", "high"), _triangular),
+    "normal": (("mean", "sd"), _normal),
+    "lognormal": (("median", "sigma"), _lognormal),
+    "beta": (("a", "b"), _beta),
+    "gamma": (("shape", "scale"), _gamma),
+    "exponential": (("mean",), _exponential),
+}

@@ -1,0 +1,53 @@
+"""A Latin hypercube (McKay, Beckman and Conover 1979): one draw in each of n strata per parameter.
+
+The strata are shuffled by a Feistel network with cycle walking (Black and Rogaway 2002), which
+gives any entry of a permutation without the others.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.batch import Doubles
+from .random import RandomSample
+
+_ROUNDS = 6
+Words = NDArray[Any]  # of 32 bits, unsigned
+
+
+class LatinHypercube(RandomSample):
+    method = "lhs"
+    extends = False
+    most = 2**32 - 1
+
+    def shares(self, start: int, stop: int) -> Doubles:
+        keys = np.random.default_rng([self.seed, 1]).integers(
+            2**32, size=(len(self.names), _ROUNDS), dtype=np.uint32
+        )
+        rows = np.arange(start, stop, dtype=np.uint32)
+        strata = np.array([_shuffled(rows, self.n, key) for key in keys])
+        shares: Doubles = (strata + super().shares(start, stop)) / self.n
+        return shares
+
+
+def _shuffled(rows: Words, n: int, keys: Words) -> Words:
+    bits = max((n - 1).bit_length(), 6)
+    places = _feistel(rows, bits, keys)
+    outside = np.flatnonzero(places >= n)
+    while outside.size:
+        places[outside] = _feistel(places[outside], bits, keys)
+        outside = outside[places[outside] >= n]
+    return places
+
+
+def _feistel(words: Words, bits: int, keys: Words) -> Words:
+    left_bits, right_bits = bits // 2, bits - bits // 2
+    left, right = words >> right_bits, words & np.uint32(2**right_bits - 1)
+    for key in keys:
+        mixed = (right ^ key) * np.uint32(0x9E3779B1)
+        mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x85EBCA6B)
+        left, right = right, left ^ (mixed >> (32 - left_bits))
+        left_bits, right_bits = right_bits, left_bits
+    joined: Words = (left << right_bits) | right
+    return joined

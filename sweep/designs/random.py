@@ -1,0 +1,15 @@
+"""Independent draws from PCG64 (O'Neill 2014), which can jump to any row."""
+
+import numpy as np
+
+from ..kernels.batch import Doubles
+from .drawn import DrawnSample
+
+
+class RandomSample(DrawnSample):
+    method = "random"
+    extends = True
+
+    def shares(self, start: int, stop: int) -> Doubles:
+        stream = np.random.PCG64(self.seed).advance(start * len(self.names))
+        return np.random.Generator(stream).random((stop - start, len(self.names))).T
