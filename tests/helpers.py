@@ -1,3 +1,8 @@
+import os
+import signal
+import subprocess
+import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -71,3 +76,45 @@ def assert_same_bits(one, other):
     for name in one.variables:
         assert one[name].dims == other[name].dims
         np.testing.assert_array_equal(one[name].values, other[name].values, err_msg=name)
+
+
+SMALL = study(
+    "sir",
+    vary={"gamma": [0.1, 0.2, 0.3], "beta": "uniform(0.2, 1)"},
+    sample={"method": "lhs", "n": 300},
+    seed=1,
+    time={"every": 5},
+    outputs={"peak": "peak(I)", "I": "I"},
+)
+# A second or two of work, with no seed: whoever goes on must use the recorded one.
+LONG = {key: value for key, value in SMALL.items() if key != "seed"} | {
+    "solver": {"max_step": 0.002}
+}
+LONG["sample"] = {"method": "lhs", "n": 1500}
+
+
+def launch(folder, *arguments, **environment):
+    return subprocess.Popen(
+        [sys.executable, "-m", "sweep", *map(str, arguments)],
+        cwd=folder,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def chunk_files(store, variable="status"):
+    return sorted(path for path in (store / variable).glob("c.*") if path.suffix != ".partial")
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

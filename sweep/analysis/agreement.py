@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .blocks import blocks, loaded, place_in, point
+from ..store.blocks import blocks, loaded, place_in, point
 
 DROP = 1.92  # half the 95% point of chi-squared with one degree of freedom
 _BEST = 3

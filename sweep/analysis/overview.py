@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..kernels.status import Status
-from .blocks import blocks, place_in, point
+from ..store.blocks import blocks, place_in, point
 
 
 @dataclass

@@ -13,10 +13,10 @@ import xarray as xr
 from ..designs.chunks import Chunks
 from ..errors import InputError, SweepWarning, listing, nearest
 from ..kernels.status import Status
+from ..store.blocks import loaded
 from ..store.opening import open_store
 from ..store.provenance import Provenance, SampleFacts
 from ..store.schema import STATUS
-from .blocks import loaded
 from .indices import salib
 from .indices.prcc import prcc
 from .indices.responses import Bootstrap, Indices, Responses

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .blocks import loaded
+from ..store.blocks import loaded
 
 MOST_DRAWS = 2**22  # the first of a larger sample stand for all of it
 _Z = 1.959964

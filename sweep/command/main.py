@@ -1,7 +1,6 @@
 """The `sweep` command. Each verb imports what it needs when it runs, so that help is instant."""
 
 import sys
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -17,14 +16,17 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (YAML).")]
+StudyPath = Annotated[
+    Path, typer.Argument(metavar="STUDY", help="A study file (YAML), or a result to run again.")
+]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A stored result.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter; may be repeated."),
 ]
-Threads = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Threads; by default one per core.")
+Backend = Annotated[str, typer.Option(metavar="NAME", help="numba, or jax.")]
+ChunkSize = Annotated[
+    int | None, typer.Option(min=1, metavar="RUNS", help="The most runs in a chunk.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
 
@@ -45,24 +47,55 @@ def run(
         Path | None, typer.Option(metavar="PATH", help="The Zarr store to write or finish.")
     ] = None,
     settings: Settings = None,
-    threads: Threads = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="By default one per core.")
+    ] = None,
+    backend: Backend = "numba",
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Use local Dask workers.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")
+    ] = None,
+    cluster: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start workers through a job queue.")
+    ] = None,
+    part: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Do one part of a job array.")
+    ] = None,
+    chunk_size: ChunkSize = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study, and summarise its result."""
-    from ..execution.running import Listener, Options, execute
-    from ..study.recipe import read_recipe
-    from .summary import summarise
-    from .terminal import progress_bar, say, warn
+    from ..execution.options import Options
+    from .running import parse_part, run_study
 
-    began = time.perf_counter()
-    recipe = read_recipe(study).with_settings(settings or [])
-    with progress_bar() as progress:
-        sink, tally = execute(recipe, Options(out, threads, overwrite), Listener(warn, progress))
-    seconds = time.perf_counter() - began
-    summarise(sink.dataset())
-    reused = f" {tally.reused:,} runs were there already." if tally.reused else ""
-    saved = f"Saved in {out}." if out else "To keep the result, add --out PATH."
-    say(f"\nTook {seconds:.1f} s.{reused} {saved}")
+    options = Options(out, backend, threads, None, parse_part(part), overwrite, chunk_size)
+    run_study(study, settings or [], options, workers, scheduler, cluster)
+
+
+@app.command()
+def submit(
+    study: StudyPath,
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The store, on a shared file system.")],
+    parts: Annotated[int, typer.Option(min=1, metavar="N", help="Tasks in the array.")] = 10,
+    threads: Annotated[int, typer.Option(min=1, metavar="N", help="Cores for each task.")] = 1,
+    time: Annotated[str | None, typer.Option(help="Wall time, such as 02:00:00.")] = None,
+    memory: Annotated[str | None, typer.Option(help="For each task, such as 2G.")] = None,
+    partition: Annotated[str | None, typer.Option(help="Slurm's partition.")] = None,
+    account: Annotated[str | None, typer.Option(help="Slurm's account.")] = None,
+    settings: Settings = None,
+    backend: Backend = "numba",
+    chunk_size: ChunkSize = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
+) -> None:
+    """Submit a study to Slurm as a job array."""
+    from ..execution.options import Options
+    from .submitting import submit
+
+    options = Options(out, backend, threads, part=(1, parts), chunk_size=chunk_size)
+    directives = {"time": time, "mem": memory, "partition": partition, "account": account}
+    submit(study, settings or [], options, directives, dry_run)
 
 
 @app.command()
@@ -116,6 +149,26 @@ def sensitivity(
     from .sampled import report_sensitivity
 
     report_sensitivity(result, output, method, out, overwrite)
+
+
+@app.command()
+def export(
+    result: ResultPath,
+    file: Annotated[
+        Path | None, typer.Argument(help="Its name ends in .nc, .csv or .parquet.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The same, as an option.")
+    ] = None,
+    outputs: Annotated[
+        list[str] | None, typer.Option("--output", metavar="NAME", help="Only these.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a stored result as NetCDF, CSV or Parquet."""
+    from .exporting import export_result
+
+    export_result(result, file or out, outputs or [], overwrite)
 
 
 def main() -> None:

@@ -43,7 +43,8 @@ def _shuffled(rows: Words, n: int, keys: Words) -> Words:
 
 def _feistel(words: Words, bits: int, keys: Words) -> Words:
     left_bits, right_bits = bits // 2, bits - bits // 2
-    left, right = words >> right_bits, words & np.uint32(2**right_bits - 1)
+    left: Words = words >> right_bits
+    right: Words = words & np.uint32(2**right_bits - 1)
     for key in keys:
         mixed = (right ^ key) * np.uint32(0x9E3779B1)
         mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x85EBCA6B)

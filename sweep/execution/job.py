@@ -16,7 +16,7 @@ from ..store.schema import STATUS, Sink
 from .simulator import Request, Simulator
 
 _CHUNK_BYTES = 2**24
-_MOST_RUNS, _FEWEST_RUNS = 2**19, 256
+_MOST_RUNS, _FEWEST_RUNS = 2**18, 256
 
 
 @dataclass
@@ -66,6 +66,6 @@ def chunks_for(simulator: Simulator, pieces: int, size: int | None = None) -> Ch
     """About `pieces` chunks, unless they would be too large to hold or too small to pay."""
     design = simulator.study.design
     most = min(_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS)
-    most = min(most, 4 * _MOST_RUNS // sum(state.size for state in simulator.study.program.states))
+    most = min(most, 8 * _MOST_RUNS // sum(state.size for state in simulator.study.program.states))
     size = size or min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
     return Chunks.of_at_most(size, design.shape)

@@ -1,56 +1,39 @@
 """`sweep.run`: from a study to a labelled result."""
 
 import contextlib
+import math
 import os
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
-from ..errors import InputError, SweepWarning
+from ..designs.design import box_shape
+from ..errors import SweepWarning
 from ..kernels.status import Status
 from ..store.memory import MemorySink
 from ..store.opening import open as open_result
-from ..store.schema import ADVICE, Sink, schema_of
+from ..store.rerun import recipe_of
+from ..store.schema import ADVICE, Schema, Sink, schema_of
 from ..study.checks import check
-from ..study.recipe import Recipe, StudyLike, read_recipe
+from ..study.recipe import Recipe, StudyLike
 from ..study.study import read_study
 from .job import Job, Tally, chunks_for
+from .options import Listener, Options
 from .simulator import Simulator
 from .threads import available_cores, on_threads
 
-_STORED_PIECES = 32  # a store's chunks must not depend on who computes them
-
-
-@dataclass(frozen=True)
-class Options:
-    """Where and on what to compute, which a study never says."""
-
-    out: Path | None = None
-    threads: int | None = None
-    overwrite: bool = False
-    chunk_size: int | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("threads", "chunk_size"):
-            value = getattr(self, name)
-            if value is not None and (not hasattr(value, "__index__") or value < 1):
-                raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
-
-
-@dataclass(frozen=True)
-class Listener:
-    warn: Callable[[str], None]
-    progress: Callable[[int, int], None] = lambda done, total: None
+_STORED_PIECES = 32  # at least, so that a killed job loses little
 
 
 def run(
-    study: StudyLike,
+    study: StudyLike | xr.Dataset,
     out: str | os.PathLike[str] | None = None,
     backend: str = "numba",
     threads: int | None = None,
+    client: Any = None,
     *,
     overwrite: bool = False,
     chunk_size: int | None = None,
@@ -58,51 +41,81 @@ def run(
     """Run a study, and return its result.
 
     Args:
-        study: The path of a YAML file, or the same as a dict.
-        out: A Zarr store to write, chunk by chunk. Without it the result stays in memory.
+        study: The path of a YAML file, or the same as a dict. An earlier result, or its path, is
+            run again from its provenance.
+        out: A Zarr store to write chunk by chunk, or to finish. Without it the result is in memory.
         backend: "numba".
         threads: How many; by default, one for each core.
+        client: A `distributed.Client`, whose workers then do the work.
         overwrite: Replace a result that `out` already holds.
         chunk_size: The most runs in a chunk. It changes no number.
     """
-    if backend != "numba":
-        raise InputError(f"unknown back end '{backend}'", None, "Use 'numba'.")
-    options = Options(None if out is None else Path(out), threads, overwrite, chunk_size)
-    listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=4))
-    sink, tally = execute(read_recipe(study), options, listener)
+    path = None if out is None else Path(out).expanduser()
+    options = Options(path, backend, threads, client, overwrite=overwrite, chunk_size=chunk_size)
+    listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=5))
+    sink, tally = execute(recipe_of(study), options, listener)
     for code, count in sorted(tally.statuses.items()):
-        if code != Status.OK:
-            status = Status(code)
-            note = f"{count:,} of {tally.statuses.total():,} runs ended '{status.name.lower()}': {ADVICE[status]}"
-            warnings.warn(note, SweepWarning, stacklevel=2)
-    return sink.dataset() if out is None else open_result(out)
+        if (status := Status(code)) != Status.OK:
+            share = f"{count:,} of {tally.statuses.total():,} runs"
+            warnings.warn(
+                f"{share} ended '{status.name.lower()}': {ADVICE[status]}",
+                SweepWarning,
+                stacklevel=2,
+            )
+    return sink.dataset() if path is None else open_result(path)
 
 
 def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink, Tally]:
+    job, schema = prepare(recipe, options, listener)
+    (part, parts), chunks = options.part, job.sink.chunks
+    numbers = range(part - 1, len(chunks), parts)
+    runs = job.simulator.study.design.runs
+    if parts > 1:
+        runs = sum(math.prod(box_shape(chunks[number])) for number in numbers)
+    listener.progress(0, runs)
+    if options.client is None:
+        job.simulator.compile()
+        tallies = on_threads(job, numbers, options.threads or available_cores())
+    else:
+        from .workers import on_workers
+
+        tallies = on_workers(job, schema, numbers, options, listener)
+    total = Tally()
+    with contextlib.closing(tallies):
+        for tally in tallies:
+            total.add(tally)
+            listener.progress(total.statuses.total(), runs)
+    return job.sink, total
+
+
+def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, Schema]:
+    """Check the study, and make ready the place for its result."""
     study = read_study(recipe)
     notes = check(study)
     for note in notes:
         listener.warn(note)
     simulator, schema = Simulator(study), schema_of(study, notes)
-    threads = options.threads or available_cores()
-    sink: Sink
+    cores = options.threads or available_cores()
+    if options.client is not None:
+        cores = max(options.cores, sum(options.client.nthreads().values()))
+    pieces = 12 * cores * options.part[1] - 11
     if options.out is None:
-        sink = MemorySink(schema, chunks_for(simulator, 16 * threads - 15, options.chunk_size))
-    else:
-        from ..store.lifecycle import claim_store
+        return Job(
+            simulator, MemorySink(schema, chunks_for(simulator, pieces, options.chunk_size))
+        ), schema
 
-        chunks = chunks_for(simulator, _STORED_PIECES, options.chunk_size)
-        sink = claim_store(options.out, schema, chunks, options.overwrite)
-        if (recorded := sink.provenance.seed) is not None and recorded != study.seed:
-            simulator = Simulator(read_study(replace(recipe, seed=recorded)))
+    from ..store.lifecycle import claim_store, extend_store
+    from ..store.zarr_sink import ZarrSink
 
-    listener.progress(0, study.design.runs)
-    simulator.compile()
-    tally = Tally()
-    with contextlib.closing(
-        on_threads(Job(simulator, sink), range(len(sink.chunks)), threads)
-    ) as parts:
-        for part in parts:
-            tally.add(part)
-            listener.progress(tally.statuses.total(), study.design.runs)
-    return sink, tally
+    chunks = chunks_for(simulator, max(pieces, _STORED_PIECES), options.chunk_size)
+    stored = claim_store(options.out, schema, chunks, options.overwrite)
+    if stored.seed is not None and stored.seed != study.seed:
+        study = read_study(replace(recipe, seed=stored.seed))
+        simulator, schema = Simulator(study), schema_of(study, notes)
+    if stored.versions != schema.provenance.versions:
+        listener.warn(
+            f"{options.out} was begun with other package versions, so new runs may differ in the last digits"
+        )
+    if stored.sizes != schema.provenance.sizes:
+        extend_store(options.out, schema)
+    return Job(simulator, ZarrSink(options.out)), schema

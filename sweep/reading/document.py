@@ -134,7 +134,8 @@ def from_yaml(source: Source) -> Entry:
 
 def _check_nesting(source: Source) -> None:
     depth = 0
-    for event in yaml.parse(plain(source.text), yaml.SafeLoader):
+    events: Iterable[Any] = yaml.parse(plain(source.text), yaml.SafeLoader)
+    for event in events:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         span = source.span(event.start_mark.index, event.end_mark.index)

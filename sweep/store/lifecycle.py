@@ -1,5 +1,6 @@
 """Create a store, or take up the one that is there. Whatever else is there stays untouched."""
 
+import json
 import os
 import shutil
 import warnings
@@ -11,16 +12,17 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from ..designs.chunks import Chunks
 from ..errors import InputError
-from .files import sibling
+from .files import new_file, sibling
 from .opening import stored_provenance
+from .provenance import Provenance
 from .schema import STATUS, Schema
-from .zarr_sink import ZarrSink, writing
+from .zarr_sink import writing
 
 _KEYS: Any = {"name": "default", "separator": "."}  # one folder per variable, and no more
 
 
-def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> ZarrSink:
-    path = path.expanduser()
+def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> Provenance:
+    """Returns what the store records, whose seed may have been drawn by an earlier process."""
     with writing(path):
         if overwrite and is_occupied(path):
             stored_provenance(path)  # only a result is ever replaced
@@ -29,12 +31,26 @@ def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> 
             shutil.rmtree(old)
         if not is_occupied(path):
             _create(path.resolve(), schema, chunks)
-        if difference := stored_provenance(path).difference(schema.provenance):
+        stored = stored_provenance(path)
+        if difference := stored.difference(schema.provenance):
             cure = "Choose another path, or replace it with --overwrite (overwrite=True)."
             raise InputError(
                 f"{path} holds the result of another study: its {difference} differs", None, cure
             )
-    return ZarrSink(path)
+    return stored
+
+
+def extend_store(path: Path, schema: Schema) -> None:
+    """Lengthen `sample`. Readers go by the root file, so replacing that is the one step that counts."""
+    root = json.loads((path / "zarr.json").read_bytes())
+    root["attributes"] = schema.provenance.attrs()
+    documents = {}
+    for name, variable in (schema.drawn | schema.variables).items():
+        documents[path / name] = root["consolidated_metadata"]["metadata"][name]
+        documents[path / name]["shape"] = schema.shape(variable)
+    for folder, document in (documents | {path: root}).items():
+        with new_file(folder / "zarr.json", overwrite=True) as draft:
+            draft.write_text(json.dumps(document, indent=2))
 
 
 def is_occupied(path: Path) -> bool:
@@ -81,11 +97,7 @@ def _lay_out(path: Path, schema: Schema, chunks: Chunks) -> None:
             compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
             chunk_key_encoding=_KEYS,
         )
-    consolidate(path)
-
-
-def consolidate(path: Path) -> None:
-    """Gather the metadata in the root file, which is where xarray looks first."""
+    # xarray looks for all the metadata in the root file first.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(path)

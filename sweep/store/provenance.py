@@ -15,6 +15,7 @@ from ..designs.morris import MorrisSample
 from ..designs.table import TableSample
 from ..errors import InputError
 from ..study.study import Study
+from ..study.variation import SAMPLES
 
 FORMAT_VERSION = 1
 _FORMAT, _PROVENANCE = "format_version", "provenance"
@@ -72,7 +73,7 @@ class Provenance:
             sample=SampleFacts.of(sample) if sample else None,
             outputs=outputs,
             warnings=warnings,
-            versions=_versions(),
+            versions=package_versions(),
         )
 
     @staticmethod
@@ -104,9 +105,15 @@ class Provenance:
         return self.sample.parameters if self.sample else []
 
     def difference(self, other: Provenance) -> str | None:
-        """The first thing that would make the two give different numbers."""
+        """The first thing that keeps `other` from going on with this result."""
         if "seed" in other.study and other.seed != self.seed:  # else the recorded seed is taken up
             return "seed"
+        size, wanted = self.sizes.get("sample", 0), other.sizes.get("sample", 0)
+        grows = (
+            self.sample and self.sample.method in SAMPLES and SAMPLES[self.sample.method].extends
+        )
+        if wanted < size or (wanted > size and not grows):
+            return "sample size"
         ours, theirs = self._identity(), other._identity()
         return next((key for key in ours | theirs if ours.get(key) != theirs.get(key)), None)
 
@@ -114,6 +121,7 @@ class Provenance:
         sections = {
             f"'{key}'": value for key, value in self.study.items() if value and key != "seed"
         }
+        sections["'sample'"] = {k: v for k, v in self.study.get("sample", {}).items() if k != "n"}
         order = [list(self.sizes), self.sampled]
         return {
             "model": self.model,
@@ -125,6 +133,6 @@ class Provenance:
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "numba", "SALib", "xarray", "zarr")
     return {"episweep": __version__} | {name: metadata.version(name) for name in packages}

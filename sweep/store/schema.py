@@ -76,8 +76,9 @@ class Sink(abc.ABC):
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
     ) -> None: ...
 
-    @abc.abstractmethod
-    def dataset(self) -> "xr.Dataset": ...
+    def dataset(self) -> "xr.Dataset":
+        """The result, if this is its final place."""
+        raise NotImplementedError
 
 
 def schema_of(study: Study, notes: list[str]) -> Schema:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ...kernels.batch import Doubles
-from ..blocks import BLOCK_VALUES, loaded
+from ...store.blocks import BLOCK_VALUES, loaded
 
 Indices = dict[str, Doubles]  # each laid out (parameter, cell) or (parameter, parameter, cell)
 _ROUND_OFF = 1e-12

@@ -1,0 +1,215 @@
+"""Run a job's chunks on Dask workers, which make their own parameters and write their own chunks."""
+
+import contextlib
+import itertools
+import queue
+import secrets
+import threading
+import time
+from collections import Counter
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from distributed import KilledWorker
+
+from ..designs.chunks import Chunks
+from ..designs.design import Box
+from ..designs.table import TableSample
+from ..errors import RunError
+from ..kernels.batch import Doubles
+from ..store.provenance import Provenance
+from ..store.rerun import recipe_from
+from ..store.schema import STATUS, Schema, Sink
+from ..store.zarr_sink import ZarrSink, writing
+from ..study.study import read_study
+from .job import Job, Tally
+from .options import Listener, Options
+from .simulator import Simulator
+
+_TASKS_PER_THREAD = 3
+_MOST_LOSSES = 3  # of one chunk; each is already four deaths of a worker
+PATIENCE = 10.0  # seconds without workers before the user is told; the wait doubles each time
+
+Parcel = tuple[Box, Mapping[str, np.ndarray], Mapping[str, Doubles]]
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that a worker needs to know. It travels once, and a task adds only a chunk number."""
+
+    token: str
+    provenance: Provenance
+    table: dict[str, Doubles] | None
+    chunks: Chunks
+    store: Path | None
+
+    @property
+    def marker(self) -> str | None:
+        """A file that only the true store holds, and not a worker's own folder of the same name."""
+        return str(self.store / STATUS / f".{self.token}") if self.store else None
+
+
+def on_workers(
+    job: Job, schema: Schema, numbers: Iterable[int], options: Options, listener: Listener
+) -> Generator[Tally, None, None]:
+    client, sample = options.client, job.simulator.study.design.sample
+    table = sample.columns if isinstance(sample, TableSample) else None
+    store = options.out and options.out.resolve()
+    order = Order(secrets.token_hex(8), schema.provenance, table, job.sink.chunks, store)
+    with _marked(order):
+        _wait_for_workers(client, listener)
+        for worker, facts in client.run(_inspector(), order.marker).items():
+            _vet(worker, facts, order)
+        try:
+            for tally, parcels in _results(client, order, iter(numbers), listener):
+                for parcel in parcels:
+                    job.sink.write(*parcel)
+                yield tally
+        finally:
+            with contextlib.suppress(Exception):
+                client.run(_dismiss, order.token, wait=False, on_error="ignore")
+
+
+def _results(
+    client: Any, order: Order, waiting: Iterator[int], listener: Listener
+) -> Iterator[tuple[Tally, list[Parcel]]]:
+    sent = client.submit(_keep, order, pure=False)  # a task, so that it outlives any worker
+    busy: dict[Any, int] = {}
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    losses: Counter[int] = Counter()
+    window, counted = 0, 0.0
+    try:
+        while True:
+            if time.monotonic() > counted + 1:
+                window, counted = (
+                    _TASKS_PER_THREAD * _wait_for_workers(client, listener),
+                    time.monotonic(),
+                )
+            for number in itertools.islice(waiting, max(window - len(busy), 0)):
+                future = client.submit(compute_chunk, sent, number, pure=False)
+                busy[future] = number
+                future.add_done_callback(done.put)
+            if not busy:
+                return
+            try:
+                future = done.get(timeout=1)
+            except queue.Empty:
+                continue
+            number = busy.pop(future)
+            try:
+                yield future.result()
+            except KilledWorker:
+                losses[number] += 1
+                if losses[number] > _MOST_LOSSES:
+                    raise RunError(
+                        "workers keep dying. Give them more memory, or lower --chunk-size."
+                    ) from None
+                waiting, sent = (
+                    itertools.chain([number], waiting),
+                    client.submit(_keep, order, pure=False),
+                )
+    finally:
+        with contextlib.suppress(Exception):
+            client.cancel(list(busy))
+
+
+def _wait_for_workers(client: Any, listener: Listener) -> int:
+    """The number of threads, once there are any."""
+    began, patience = time.monotonic(), PATIENCE
+    try:
+        while not (threads := sum(client.nthreads().values())):
+            if (waited := time.monotonic() - began) > patience:
+                advice = "Still waiting; check the queue, and that workers can reach the scheduler."
+                listener.warn(f"there has been no worker for {waited:.0f} s. {advice}")
+                patience *= 2
+            time.sleep(0.1)
+    except (OSError, AttributeError) as error:
+        raise RunError("the scheduler is gone. Run the same command again to go on.") from error
+    return int(threads)
+
+
+@contextlib.contextmanager
+def _marked(order: Order) -> Iterator[None]:
+    if order.store is None or order.marker is None:
+        yield
+        return
+    with writing(order.store):
+        Path(order.marker).touch()
+    try:
+        yield
+    finally:
+        Path(order.marker).unlink(missing_ok=True)
+
+
+def _inspector() -> Any:
+    """A nested function travels as code, so it runs on a worker with any episweep or none."""
+
+    def inspect(marker: str | None) -> tuple[dict[str, str], bool]:
+        import importlib
+        import os
+
+        try:
+            versions = importlib.import_module("sweep.store.provenance").package_versions()
+        except (ImportError, AttributeError):
+            versions = {}
+        return versions, marker is None or os.path.exists(marker)
+
+    return inspect
+
+
+def _vet(worker: str, facts: tuple[dict[str, str], bool], order: Order) -> None:
+    versions, sees_store = facts
+    for package, ours in order.provenance.versions.items():
+        if versions.get(package) != ours:
+            theirs = f"{package} {versions[package]}" if package in versions else f"no {package}"
+            raise RunError(
+                f"the worker {worker} has {theirs}, not {ours}. Give it the same environment."
+            )
+    if not sees_store:
+        raise RunError(
+            f"the worker {worker} cannot see {order.store}. Put it on a shared file system."
+        )
+
+
+# What follows runs on the workers.
+
+_jobs: dict[str, Job] = {}
+_loading = threading.Lock()
+
+
+@dataclass
+class _Courier(Sink):
+    """With no store, a chunk goes back to the client."""
+
+    chunks: Chunks
+    parcels: list[Parcel] = field(default_factory=list)
+
+    def write(
+        self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
+    ) -> None:
+        self.parcels.append((box, arrays, drawn))
+
+
+def compute_chunk(order: Order, number: int) -> tuple[Tally, list[Parcel]]:
+    with _loading:
+        if order.token not in _jobs:
+            _vet("that came late", _inspector()(order.marker), order)
+            simulator = Simulator(read_study(recipe_from(order.provenance, order.table)))
+            _jobs[order.token] = Job(
+                simulator, ZarrSink(order.store) if order.store else _Courier(order.chunks)
+            )
+        job = _jobs[order.token]
+    courier = _Courier(order.chunks)
+    return (job if order.store else replace(job, sink=courier))(number), courier.parcels
+
+
+def _keep(order: Order) -> Order:
+    return order
+
+
+async def _dismiss(token: str) -> None:
+    if job := _jobs.pop(token, None):
+        job.cancelled[0] = 1
