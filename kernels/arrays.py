@@ -35,6 +35,10 @@ def _value(node: Node, operands: list[Array], batch: int, xp: Any) -> Array:
             return operands[0].reshape(node.args[0].size, *operands[0].shape[-batch:])[node.detail]
         case "lookup":
             return operands[0].reshape(-1)[operands[1].astype(int)]
+        case "locate":
+            return xp.maximum(
+                xp.searchsorted(operands[0].reshape(-1), operands[1], "right") - 1.0, 0.0
+            )
         case "fold":
             # One by one: NumPy's own sum orders its terms by the array's layout and length.
             folded = functools.reduce(functools.partial(operate, xp, node.detail[0]), operands[0])

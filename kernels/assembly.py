@@ -15,6 +15,7 @@ from .status import Status
 from .steppers import STEPPERS
 from .steppers.stepper import HORIZON, RUNNING, STATUS, STEPS
 from .summaries import SUMMARIES, Watcher
+from .timetable import Timetable
 
 CHOSEN = read("chosen")  # the back end says which runs `start` and `finish` are for
 RESULTS = "results"  # the buffer that `finish` fills: status, steps, then each summary
@@ -57,8 +58,11 @@ def assemble(program: Program) -> Assembly:
 
 class _Run:
     def __init__(self, program: Program) -> None:
-        self.program, self.solver = program, program.solver
         self.code = code = Code()
+        kind = STEPPERS[program.solver.stepper]
+        self.timetable = Timetable(code, program, kind)
+        self.program = program = self.timetable.program
+        self.solver = program.solver
         self.recorder = Recorder(code, program)
         self.watchers: dict[tuple[type[Watcher], Summary], Watcher] = {}
         self.reports = [self._report(summary) for summary in program.summaries]
@@ -68,7 +72,7 @@ class _Run:
         integrands = self.recorder.integrands + [w.value for w in watchers if w.integrates]
         # Integrating a value that moves with time itself makes the steps short enough to see it.
         integrands += [w.value for w in watchers if w.searches and TIME.reads <= w.value.reads]
-        self.stepper = STEPPERS[self.solver.stepper](code, program, list(dict.fromkeys(integrands)))
+        self.stepper = kind(code, program, list(dict.fromkeys(integrands)))
 
     def _report(self, summary: Summary) -> Node:
         kind, report = SUMMARIES[summary.kind]
@@ -82,6 +86,8 @@ class _Run:
         with code.only(CHOSEN):
             code.set({c.state: c.initial for c in self.program.compartments})
             code.set({TIME: solver.start, HORIZON: solver.stop, STEPS: 0.0, STATUS: Status.PENDING})
+            self.timetable.start()
+            self.timetable.cross()
             code.set({self.lowest: fold_all("smaller", self.program.states)})
             self.recorder.start()
             for watcher in self.watchers.values():
@@ -106,6 +112,10 @@ class _Run:
             self.recorder.carry(segment)
             code.set({TIME: segment.end, **dict(zip(states, segment.arrival, strict=True))})
             self.stepper.accept()
+            if self.timetable.has_stops:
+                with code.when(self.timetable.is_due()):
+                    self.timetable.cross()
+                    self.stepper.restart()
             if self.stepper.can_go_negative:
                 code.set({self.lowest: smaller(fold_all("smaller", states), self.lowest)})
         code.set({STEPS: STEPS + RUNNING})

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from .graph import ZERO, Node, apply, rebuild, walk, where
 from .operations import COMPARISONS, LOGICAL
 
-STEPWISE = COMPARISONS | LOGICAL | {"floor", "lookup"}
+STEPWISE = COMPARISONS | LOGICAL | {"floor", "locate", "lookup"}
 
 
 def derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:

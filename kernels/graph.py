@@ -289,6 +289,11 @@ def lookup(table: Node, position: Node) -> Node:
     return make("lookup", (table, position), position.shape) if table.shape else table
 
 
+def locate(knots: Node, x: Node, kind: str) -> Node:
+    """The last of the rising `knots` that `x` has reached. `kind` says what happens at each."""
+    return make("locate", (knots, x), x.shape, kind)
+
+
 def walk(roots: Iterable[Node], known: Callable[[Node], bool] = lambda _: False) -> list[Node]:
     """Every node under `roots`, operands first. It does not look inside `known` nodes."""
     order: dict[Node, None] = {}
@@ -321,6 +326,8 @@ def rebuild(node: Node, args: Iterable[Node]) -> Node:
             return fold(node.detail[0], args[0], *node.detail[1:])
         case "lookup":
             return lookup(*args)
+        case "locate":
+            return locate(args[0], args[1], node.detail)
     return apply(node.op, *args)
 
 

@@ -45,6 +45,19 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Event:
+    """Moves `value` as `changes` say, or assigns it to the flagged cells of one compartment."""
+
+    first: Node
+    period: Node | None
+    last: Node | None
+    value: Node
+    changes: tuple[Change, ...]
+    assigns: int | None = None
+    cells: Node = ZERO
+
+
+@dataclass(frozen=True)
 class Summary:
     """One number per run (and cell) from a whole trajectory; `kind` is a key of `SUMMARIES`."""
 
@@ -78,16 +91,17 @@ class Solver:
 
     @property
     def is_continuous(self) -> bool:
-        return self.stepper in ("rk", "taylor", "stiff")
+        return self.stepper in ("auto", "rk", "taylor", "stiff")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     compartments: tuple[Compartment, ...]
     flows: tuple[Flow, ...]
     summaries: tuple[Summary, ...]
     series: tuple[Series, ...]
     solver: Solver
+    events: tuple[Event, ...] = ()
 
     @property
     def states(self) -> list[Node]:
@@ -111,6 +125,11 @@ class Program:
                 )
                 gains[index] = gains[index] + part if change.count > 0 else gains[index] - part
         return gains
+
+    def equations(self) -> list[Node]:
+        """Every expression that moves a compartment."""
+        rules = (rule for c in self.compartments for rule in (c.derivative, c.update))
+        return self.rates + [rule for rule in rules if rule is not None]
 
     def slopes(self) -> list[Node]:
         """The right-hand side of the differential equations."""

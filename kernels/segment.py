@@ -16,7 +16,7 @@ from .graph import (
     substitute,
     take,
 )
-from .program import TIME
+from .program import TIME, Solver
 
 OFFSET = read("offset")  # time since the segment began
 ROUND_OFF = 2.0**-44  # times this close, relative to their size, are the same time
@@ -48,6 +48,13 @@ class Segment:
 
     def jump(self, integrand: Node) -> Node:
         return self.jumps.get(integrand, ZERO)
+
+
+def clear_of(time: Node, solver: Solver) -> Node:
+    """A moment after `time`, by more than the round-off in any time of the run."""
+    return time + 4 * ROUND_OFF * (
+        abs(time) + abs(solver.start) + 1e-3 * (solver.stop - solver.start)
+    )
 
 
 def just_after(time: Node, start: Node) -> Node:

@@ -12,6 +12,8 @@ class Status(enum.IntEnum):
     TOO_MANY_STEPS = 5
     UNDEFINED_OUTPUT = 6
     BAD_TIME = 7
+    OVERDRAWN = 8
+    NO_EQUILIBRIUM = 9
 
 
-KEEPS_VALUES = (Status.OK, Status.NEGATIVE, Status.UNDEFINED_OUTPUT)
+KEEPS_VALUES = (Status.OK, Status.NEGATIVE, Status.UNDEFINED_OUTPUT, Status.NO_EQUILIBRIUM)

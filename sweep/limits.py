@@ -8,6 +8,7 @@ NESTING = 50  # of brackets and operators, or of lists and mappings
 STUDY_ENTRIES = 10**6
 CELLS = 4 * 10**6  # of one indexed statement, its sums included
 COMPARTMENTS = 10**5  # counting each cell
+STAGES = 200
 AXIS_VALUES = 10**7
 SAVED_TIMES = 10**7
 RUN_VALUES = 10**8  # all the outputs of one run

@@ -7,7 +7,20 @@ in the last place.
 import math
 from collections.abc import Callable
 
-from ..graph import Node, Value, apply, as_node, equal, horner, larger, make, smaller, where
+from ..graph import (
+    ZERO,
+    Node,
+    Value,
+    apply,
+    as_node,
+    equal,
+    horner,
+    larger,
+    lookup,
+    make,
+    smaller,
+    where,
+)
 
 _LN2_HIGH = 6.93147180369123816490e-01  # its last 20 bits are zero, so k * _LN2_HIGH is exact
 _LN2_LOW = 1.90821492927058770002e-10
@@ -88,6 +101,13 @@ def _pow(base: Node, exponent: Node) -> Node:
     return where(equal(exponent, 0.0), 1.0, where(equal(exponent, 1.0), base, signed))
 
 
+def _locate(knots: Node, x: Node) -> Node:
+    position = ZERO
+    for power in reversed(range((knots.size - 1).bit_length())):
+        position = where(lookup(knots, position + 2**power) <= x, position + 2**power, position)
+    return position
+
+
 _EXPANSIONS: dict[str, Callable[..., Node]] = {
     "exp": _exp,
     "expm1": _expm1,
@@ -96,6 +116,7 @@ _EXPANSIONS: dict[str, Callable[..., Node]] = {
     "cos": lambda x: _sine(x, 1),
     "tanh": _tanh,
     "pow": _pow,
+    "locate": _locate,
 }
 
 

@@ -5,6 +5,7 @@ from .dormand_prince import DormandPrince
 from .stepper import Stepper
 
 STEPPERS: dict[str, type[Stepper]] = {
+    "auto": DormandPrince,
     "rk": DormandPrince,
     "rates": Rates,
     "risks": Risks,

@@ -3,25 +3,42 @@
 import abc
 
 from ..calculus import derivative
-from ..graph import ONE, ZERO, Node, apply, finite, fold_all, spread, substitute, take, where
-from ..program import STEP, Change, Flow, Program
+from ..graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    finite,
+    fold_all,
+    rewrite,
+    spread,
+    substitute,
+    take,
+    where,
+)
+from ..program import STEP, TIME, Change, Flow, Program
 from ..routine import Code
-from ..segment import OFFSET, Segment, just_after
+from ..segment import OFFSET, Segment, clear_of, just_after
 from ..status import Status
+from ..switches import forgiving
 from .stepper import HORIZON, Stepper, fail
 
 
 class FixedStep(Stepper):
+    """A step that meets an event or a jump in the rates is split there."""
+
+    has_fixed_step = True
+
     def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
         super().__init__(code, program, integrands)
-        self.taken = code.variable()
+        self.taken, self.is_split = code.variable(), code.variable()
 
     @abc.abstractmethod
     def amounts(self, rates: list[Node]) -> list[Node]:
         """What each flow moves in a step of length STEP."""
 
     def start(self) -> None:
-        self.code.set({self.taken: 0.0, STEP: self.solver.step})
+        self.code.set({self.taken: 0.0, self.is_split: 0.0, STEP: self.solver.step})
 
     def attempt(self) -> Segment:
         code, program, solver = self.code, self.program, self.solver
@@ -33,16 +50,24 @@ class FixedStep(Stepper):
         fits = code.let(tick <= just_after(HORIZON, solver.start))
         end = code.let(where(just_after(tick, solver.start) < HORIZON, tick, HORIZON))
 
+        self.reaches_tick, moves = fits, code.let(fits | (end < solver.stop))
+        whole = ~moves | (fits & ~self.is_split)
+        code.set({STEP: where(whole, solver.step, end - TIME)})
+        now = {TIME: code.let(where(whole, TIME, clear_of(TIME, solver)))}
+        equations = program.equations()
+        program = program.replaced(
+            dict(zip(equations, rewrite(forgiving(equations), replacements=now), strict=True))
+        )
         amounts = code.let_all(
-            where(fits, x, 0.0) for x in self.amounts(code.let_all(program.rates))
+            where(moves, x, 0.0) for x in self.amounts(code.let_all(program.rates))
         )
         arrival = []
         for compartment, gain in zip(program.compartments, program.gains(amounts), strict=True):
             new = compartment.state + gain
             if compartment.derivative is not None:
-                new = where(fits, new + STEP * compartment.derivative, new)
+                new = where(moves, new + STEP * compartment.derivative, new)
             if compartment.update is not None:
-                new = where(fits, compartment.update, new)
+                new = where(moves, compartment.update, new)
             arrival.append(new)
         arrival = code.let_all(arrival)
         fail(code, ~finite(fold_all("add", arrival)), Status.NOT_FINITE)
@@ -54,7 +79,10 @@ class FixedStep(Stepper):
         return Segment(ONE, end, arrival, {}, integrals, jumps)
 
     def accept(self) -> None:
-        self.code.set({self.taken: self.taken + 1})
+        reached = self.reaches_tick
+        self.code.set(
+            {self.taken: self.taken + reached, self.is_split: ~reached, STEP: self.solver.step}
+        )
 
     def outflows(self, rates: list[Node]) -> list[Node]:
         """The total rate at which each compartment is left."""

@@ -18,6 +18,8 @@ class Stepper(abc.ABC):
     """Each method writes its part of the run into `code`."""
 
     can_go_negative = True
+    counts_heads = False
+    has_fixed_step = False
 
     def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
         self.code, self.program, self.integrands = code, program, integrands

@@ -73,8 +73,10 @@ def sensitivity(
         raise InputError(
             "resamples must be 2 or more, confidence and max_dropped between 0 and 1, seed at least 0"
         )
-    if not isinstance(result, xr.Dataset):
+    if isinstance(result, str | os.PathLike):
         result = open_store(Path(result))
+    if not isinstance(result, xr.Dataset):
+        raise InputError("the whole result is needed", None, "Write sensitivity(result, 'peak').")
     analysis = Analysis(result, output, method)
     indices, notes = analysis.indices(Bootstrap(resamples, confidence, seed), max_dropped)
     for note in notes:
@@ -127,6 +129,8 @@ class Analysis:
                 most_lost = max(most_lost, groups - int(responses.census.kept.min()))
                 self._check_losses(most_lost, groups, max_dropped)
                 estimates = self.method.estimate(responses, bootstrap)
+                if array.sizes.get("replicate", 1) > 1:
+                    estimates |= responses.noise()
             for name, values in estimates.items():
                 whole = found.setdefault(name, np.empty(values.shape[:-1] + shape))
                 place = whole[(..., *box)]
@@ -156,7 +160,7 @@ class Analysis:
         return f"'{self.output}' is NaN or infinite in {lost:,} of {groups:,} {what} ({why})"
 
     def _check_losses(self, lost: int, groups: int, max_dropped: float) -> None:
-        cure = "Narrow the distributions, run for longer, or select the scenarios that work."
+        cure = "Finish the sweep, narrow the distributions, run for longer, or select scenarios that work."
         if lost and self.name == "fast":
             raise InputError(f"{self._loss(lost, groups)}, and eFAST can drop none", None, cure)
         if lost > max_dropped * groups or groups - lost < 2:

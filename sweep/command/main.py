@@ -104,11 +104,22 @@ def check(
         str, typer.Argument(metavar="STUDY", help="A study, a model file or a built-in model.")
     ],
     settings: Settings = None,
+    step: Annotated[
+        bool, typer.Option("--step", help="Compare with half the step or a tighter tolerance.")
+    ] = False,
 ) -> None:
     """Check a study or a model, and say what it means."""
     from .checking import check_file
 
-    check_file(target, settings or [])
+    check_file(target, settings or [], step)
+
+
+@app.command()
+def init(name: Annotated[str, typer.Argument(help="A built-in model.")]) -> None:
+    """Copy a built-in model and a starter study into this folder."""
+    from .starting import start_from
+
+    start_from(name)
 
 
 @app.command()

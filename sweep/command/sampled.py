@@ -72,7 +72,8 @@ def print_uncertainty(result: xr.Dataset, names: list[str], provenance: Provenan
         )
         # A series' tail is near zero, where a relative error says little.
         scalars = {label: s for label, s in amounts.items() if "time = " not in label}
-        _advise_on_means(scalars or amounts, result)
+        if provenance.seed is not None:  # a table has no n
+            _advise_on_means(scalars or amounts, result)
     if chances:
         heading("Probabilities")
         rows = (
@@ -119,6 +120,9 @@ def print_sensitivity(
             say("  Nothing: it is the same in every run.")
             continue
         _ranked_table(indices, ranking(indices, analysis))
+        if "noise" in indices:
+            shares = f"{float(indices.noise):.0%} of the variance of one run, and {float(indices.noise_in_mean):.0%}"
+            say(f"  Chance makes {shares} of that of the mean. The latter inflates every ST.")
         _advise_on_indices(analysis, indices, result.sizes["sample"] // analysis.sample.group)
     if len(cells) * math.prod(result.sizes.get(dim, 1) for dim in _ACROSS) < result[output].size:
         say(f"  For every time and scenario: sweep sensitivity RESULT {output} --out indices.csv")

@@ -53,6 +53,7 @@ def array_script(
         options.backend,
         *(f"--set={s}" for s in settings),
     ]
+    command += ["--chunk-size", str(options.chunk_size)] * bool(options.chunk_size)
     lines = [f"#SBATCH --{key}={value}" for key, value in wanted.items() if value is not None]
     lines.append(f'exec {shlex.join(map(str, command))} --part "$SLURM_ARRAY_TASK_ID/{parts}"')
     return _OPENING + "\n".join(lines) + "\n"

@@ -98,7 +98,12 @@ def queue_client(path: Path) -> Iterator[tuple[Any, int]]:
 async def _submit(cluster: Any, jobs: int) -> None:
     """On the cluster's own loop, where a refused job raises. Left to itself, Dask only logs it."""
     cluster.scale(jobs=jobs)
-    await cluster._correct_state_internal()
+    try:
+        await cluster._correct_state_internal()
+    finally:
+        for job in cluster.workers.values():
+            if not job.job_id:  # the cluster cannot close while it waits for such a job
+                job.status = type(job.status).failed
 
 
 def read_cluster(path: Path) -> tuple[str, dict[str, Any]]:

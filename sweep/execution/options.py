@@ -1,5 +1,6 @@
 """Where and on what to compute, which a study never says."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,8 @@ class Options:
             value = getattr(self, name)
             if value is not None and (not hasattr(value, "__index__") or value < 1):
                 raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
+        if self.out and re.match(r"\w\w+:/", self.out.as_posix()):
+            raise InputError(f"{self.out} looks like a URL", None, "Give the path of a folder.")
         if self.backend not in BACKENDS:
             cure = nearest(str(self.backend), BACKENDS, "The back ends")
             raise InputError(f"unknown back end '{self.backend}'", None, cure)

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.arrays import evaluate
-from ..kernels.batch import Batch, Doubles, Outcome, cancel_flag
-from ..kernels.cpu import kernel_for
+from ..kernels.batch import Doubles, Outcome, cancel_flag
 from ..kernels.graph import Node, read, walk
-from ..kernels.program import VARIED
-from ..kernels.staging import stage
+from ..kernels.program import VARIED, Program
 from ..kernels.status import KEEPS_VALUES, Status
+from ..language.analyses import EFFECTIVE
 from ..language.outputs import SERIES, SUMMARY, Output
 from ..study.observations import OBSERVED, TESTED, Observation
 from ..study.study import Study
+from .analyser import Analyser
+from .solving import Errand, Solving, solving
 
 Known = dict[Node, Doubles]  # each array ends in the axes (time, run)
 
@@ -40,20 +41,21 @@ class Request:
 class Simulator:
     def __init__(self, study: Study) -> None:
         self.study = study
-        self._staged = stage(study.program)
+        self._solving, self._analyser = Solving(study.program), Analyser(study)
         observed = [o.times for o in study.observations if o.times is not None]
         self._times = np.unique(np.concatenate([study.saved_times, *observed]))
         self._risky = {o.name for o in study.outputs if _can_be_undefined(study, o)}
 
     @functools.cached_property
     def doubles_per_run(self) -> int:
-        program, inputs = self.study.program, self._staged.inputs
+        program, inputs = self.study.program, self._solving.staged.inputs
         series = sum(math.prod(s.shape) for s in program.series) * len(self._times)
         own = sum(leaf.size for leaf, node in inputs.items() if VARIED in node.reads)
+        own += self._analyser.doubles_per_run(len(self._times))
         return 2 + series + own + sum(math.prod(s.shape) for s in program.summaries)
 
     def compile(self) -> None:
-        kernel_for(self._staged.program)
+        self._solving.compile()
 
     def __call__(self, request: Request) -> Runs:
         study = self.study
@@ -65,9 +67,13 @@ class Simulator:
                 holds = evaluate([need.holds], known)[0].reshape(-1, request.runs)
                 status[~holds.all(axis=0)] = need.status
 
-        known = {leaf: value[..., None, :] for leaf, value in known.items()}
-        known |= self._summaries(outcome)
-        values = self._outputs(known | self._series(outcome, study.saved_times), request.runs)
+        results = self._summaries(outcome)
+        if study.analyses.leaves:
+            results |= self._analyse(known, results, status, request)
+        known = {leaf: value[..., None, :] for leaf, value in known.items()} | results
+        values = self._outputs(
+            known | self._series(known, outcome, study.saved_times), request.runs
+        )
         checked = [values[name] for name in self._risky]
         if study.score:
             scores = (
@@ -83,19 +89,28 @@ class Simulator:
         return Runs(status, values, outcome.steps)
 
     def _solve(self, known: Known, request: Request) -> Outcome:
-        inputs = dict(
-            zip(self._staged.inputs, evaluate(self._staged.inputs.values(), known), strict=True)
-        )
         into = {
             output.value.detail[1]: request.into[output.name].reshape(request.runs, 1, -1)
             for output in self.study.outputs
             if output.name in request.into and self._is_saved_as_it_is(output)
         }
-        batch = Batch.pack(inputs, request.runs, self._times, request.cancelled, into)
-        return kernel_for(self._staged.program)(batch)
+        return self._solving(Errand(known, request.runs, self._times, request.cancelled, into))
+
+    def _analyse(
+        self, known: Known, results: Known, status: NDArray[np.uint8], request: Request
+    ) -> Known:
+        def solve(program: Program, values: Mapping[Node, Doubles], runs: int) -> Outcome:
+            return solving(program)(Errand(values, runs, cancelled=request.cancelled))
+
+        sound = {
+            leaf: np.where(np.isin(status, KEEPS_VALUES), x, np.nan) for leaf, x in results.items()
+        }
+        values, lost = self._analyser.scalars(known, sound, request.runs, solve)
+        status[lost & (status == Status.OK)] = Status.NO_EQUILIBRIUM
+        return values
 
     def _is_saved_as_it_is(self, output: Output) -> bool:
-        bare = output.is_series and output.value.op == "read" and not output.axes
+        bare = output.value.op == "read" and SERIES in output.value.reads and not output.axes
         return bare and len(self._times) == len(self.study.saved_times)
 
     def _summaries(self, outcome: Outcome) -> Known:
@@ -106,7 +121,7 @@ class Simulator:
             row += leaf.size
         return known
 
-    def _series(self, outcome: Outcome, times: Doubles) -> Known:
+    def _series(self, given: Known, outcome: Outcome, times: Doubles) -> Known:
         """The series at some of the kernel's times; incidence covers the intervals between those."""
         known = {}
         places = np.searchsorted(self._times, times)
@@ -118,7 +133,7 @@ class Simulator:
                 array = array[..., places]
             leaf = read(SERIES, number, series.shape)
             known[leaf] = array.transpose(1, 2, 0).reshape(*leaf.shape, len(times), len(array))
-        return known
+        return known | self._analyser.series(given | known, times, len(outcome.status))
 
     def _outputs(self, known: Known, runs: int) -> dict[str, Doubles]:
         outputs, values = self.study.outputs, {}
@@ -140,7 +155,8 @@ class Simulator:
         if observation.times is not None:
             times, rows = np.unique(observation.times, return_inverse=True)
             data |= {
-                leaf: array[..., rows, :] for leaf, array in self._series(outcome, times).items()
+                leaf: array[..., rows, :]
+                for leaf, array in self._series(known, outcome, times).items()
             }
         terms = evaluate([observation.term], known | data, 2)[0]
         total: Doubles = np.add.accumulate(terms.reshape(-1, terms.shape[-1]))[
@@ -154,4 +170,8 @@ def _can_be_undefined(study: Study, output: Output) -> bool:
     if output.may_be_missing:
         return False
     nodes = walk([output.value, *(series.value for series in study.program.series)])
-    return not output.is_series or any(node.op in ("div", "log", "sqrt", "pow") for node in nodes)
+    return (
+        not output.is_series
+        or EFFECTIVE in output.value.reads
+        or any(node.op in ("div", "log", "sqrt", "pow") for node in nodes)
+    )

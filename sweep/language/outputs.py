@@ -11,6 +11,7 @@ from ..kernels.operations import COMPARISONS, LOGICAL
 from ..kernels.program import FLOW, STATE, STEP, TIME, Series, Solver, Summary
 from ..kernels.segment import just_after
 from ..kernels.status import Status
+from .analyses import ANALYSIS, EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, Analyses
 from .arguments import bind
 from .dimensions import Scope
 from .syntax import Binder, Call, Expression
@@ -18,7 +19,8 @@ from .system import System
 
 SUMMARY, SERIES = "summary", "series"  # the buffers of a kernel's results
 _MOVING = {STATE, FLOW, *TIME.reads, *STEP.reads}
-_TIMES = ("peak_time", "trough_time", "first_time")
+_RESULTS = {SUMMARY, SERIES, ANALYSIS, EFFECTIVE}
+_TIMES = ("equilibrium_period", "peak_time", "trough_time", "first_time")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Output:
 
     @property
     def is_series(self) -> bool:
-        return SERIES in self.value.reads
+        return bool(self.value.reads & {SERIES, EFFECTIVE})
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,12 @@ class Outputs:
         self.expressions = system.expressions
         self.summaries: dict[Summary, Node] = {}
         self.series: dict[Series, Node] = {}
+        self.analyses = Analyses(system, solver)
         self.requirements: list[Requirement] = []
         self.expressions.functions |= {
             **dict.fromkeys(("peak", "peak_time", "trough", "trough_time"), self._extreme),
             **dict.fromkeys(("total", "mean"), self._integral),
+            **dict.fromkeys((*OF_INFECTION, *OF_EQUILIBRIUM), self._analysis),
             "final": self._final,
             "at": self._at,
             "first_time": self._first_time,
@@ -79,9 +83,13 @@ class Outputs:
             expressions.values[name], model.axes[name] = value, axes
 
         missing = {leaf for summary, leaf in self.summaries.items() if summary.kind == "first_time"}
+        missing |= {
+            leaf for (kind, _), leaf in self.analyses.leaves.items() if kind == "equilibrium_period"
+        }
         is_time = isinstance(expression, Call) and expression.function.name in _TIMES
         last = {leaf: s.value for s, leaf in self.summaries.items() if s.kind in ("final", "at")}
         yes_no = last.get(value, value).op in COMPARISONS | LOGICAL
+        yes_no |= value is self.analyses.leaves.get(("equilibrium_stable", ZERO))
         value = self.from_results(value)
         optional = bool(missing.intersection(walk([value])))
         return Output(name, value, axes, span, expression.span.text, is_time, yes_no, optional)
@@ -107,10 +115,12 @@ class Outputs:
 
     def _watched(self, argument: Expression, scope: Scope, counts_flows: bool = False) -> Node:
         value = self.expressions.lower(argument, scope)
-        if value.reads & {SUMMARY, SERIES}:
+        if value.reads & _RESULTS:
             cure = "Use compartments, parameters and flows: peak(infection) is the highest rate."
             raise InputError(
-                "a summary or an incidence cannot stand inside another", argument.span, cure
+                "a summary, an incidence or an analysis cannot stand inside another",
+                argument.span,
+                cure,
             )
         return value if counts_flows and self._is_linear(value) else self._system.at_rates(value)
 
@@ -127,7 +137,7 @@ class Outputs:
             self.expressions.input(self.expressions.lower(argument, scope)),
             self._solver,
         )
-        if time.reads & {*_MOVING, SUMMARY, SERIES}:
+        if time.reads & (_MOVING | _RESULTS):
             raise InputError(
                 "this time must be known before the run", argument.span, "Use parameters."
             )
@@ -181,10 +191,20 @@ class Outputs:
             self.expressions.warnings.append(located(problem, call.span, cure))
         return self._summary("first_time", condition)
 
+    def _analysis(self, call: Call, scope: Scope) -> Node:
+        kind, states = call.function.name, [c.state for c in self._system.compartments]
+        arguments = bind(call, ["x"] if kind == "equilibrium" else [])
+        value = self._watched(arguments["x"], scope) if arguments else ZERO
+        if kind in OF_EQUILIBRIUM:
+            self.analyses.final_states = [self._summary("final", state) for state in states]
+        if kind == "effective_reproduction_number":
+            self.analyses.saved_states = [self.from_results(state) for state in states]
+        return self.analyses.leaf(kind, value, call.span)
+
     def _incidence(self, call: Call, scope: Scope) -> Node:
         value = self._watched(bind(call, ["flow"])["flow"], scope, counts_flows=True)
         return self._saved(Series(value, value.shape, accumulated=True))
 
 
 def _is_trajectory(node: Node) -> bool:
-    return bool(node.reads & _MOVING) and not node.reads & {SUMMARY, SERIES}
+    return bool(node.reads & _MOVING) and not node.reads & _RESULTS

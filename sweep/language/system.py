@@ -6,14 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from .. import limits
-from ..errors import InputError, located
-from ..kernels.graph import Node, constant, leaves, read, substitute, where
+from ..errors import InputError, Span, located
+from ..kernels.graph import Node, constant, leaves, read, rewrite, substitute, where
 from ..kernels.program import FLOW, STATE, STEP, TIME, Change, Compartment, Flow
 from ..reading.text import Files
 from .dimensions import Scope
 from .expressions import Expressions
 from .model import Model, Movement, Rule
 from .ordering import in_order
+from .stages import in_stages
+from .syntax import Call, Counted, Reference
+from .time_series import Coverage, time_series
 from .values import ruled_value
 
 
@@ -26,15 +29,54 @@ class System:
         self._overrides: dict[str, list[Rule]] = {}
         for rule in overrides:
             self._overrides.setdefault(rule.target.name, []).append(rule)
-        self.names = list(model.initials)
+        self.expressions.functions["series"] = self._series
+        self.coverage: list[Coverage] = []
+        self.names = list(model.initials)  # of each compartment; its stages repeat its name
         self._declare_compartments()
         self._rates: dict[Node, Node] = {}
         self.flows = self._define()
         self.compartments = self._compartments()
+        self._split_into_stages()
 
     def at_rates(self, node: Node) -> Node:
         """Inside the model, a flow's name stands for its rate."""
         return substitute(node, self._rates) if FLOW in node.reads else node
+
+    def _series(self, call: Call, _: Scope) -> Node:
+        value, coverage = time_series(call, self._files)
+        self.coverage.append(coverage)
+        return value
+
+    def _split_into_stages(self) -> None:
+        wanted: dict[int, tuple[int, list[int], Span]] = {}
+        for number, movement in enumerate(self.model.flows):
+            match movement.statement.stages:
+                case None:
+                    continue
+                case Counted(amount=amount, unit=Reference(name="stages" | "stage"), span=span):
+                    count = self.expressions.whole_number(amount)
+                case other:
+                    raise InputError(
+                        "this is not a number of stages", other.span, "Write 'in 3 stages'."
+                    )
+            limits.check(count, limits.STAGES, "stages", span)
+            left = [change.compartment for change in self.flows[number].changes if change.count < 0]
+            if len(left) != 1 or wanted.setdefault(left[0], (count, [], span))[0] != count:
+                raise InputError(
+                    "a flow in stages leaves one compartment, which has one number of stages", span
+                )
+            wanted[left[0]][1].append(number)
+        for index, (count, through, span) in wanted.items():
+            staged = in_stages(
+                list(self.compartments), list(self.flows), index, count, through, span
+            )
+            self.names += [self.names[index]] * (count - 1)
+            self.compartments, self.flows = tuple(staged.compartments), tuple(staged.flows)
+            self._rates = {flow.symbol: flow.rate for flow in self.flows}
+            values = self.expressions.values
+            values.update(
+                zip(values, rewrite(values.values(), replacements=staged.totals), strict=True)
+            )
 
     def _shape(self, name: str) -> tuple[int, ...]:
         return self.model.dimensions.shape(self.model.axes[name])

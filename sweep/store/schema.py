@@ -29,7 +29,10 @@ ADVICE = {
     Status.TOO_MANY_STEPS: "the solver reached 'max_steps'. Raise it, or look for a rate that "
     "switches back and forth without end.",
     Status.UNDEFINED_OUTPUT: "the run is sound, but an output is NaN, as from 0 / 0. The others are kept.",
-    Status.BAD_TIME: "a time or a window in an output lies outside the run.",
+    Status.BAD_TIME: "a time in an output lies outside the run, or an event's period is not above 0.",
+    Status.OVERDRAWN: "an event or a flow took more from a compartment than it held.",
+    Status.NO_EQUILIBRIUM: "no equilibrium was found, so the outputs that need one are NaN. The model "
+    "may grow for ever, or follow the seasons.",
 }
 
 

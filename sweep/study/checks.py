@@ -35,7 +35,13 @@ def check(study: Study) -> list[str]:
             cure,
         )
     _check_finite(study)
-    notes = [*study.system.expressions.warnings, *_idle_parameters(study), *_between_steps(study)]
+    _check_coverage(study)
+    notes = [
+        *study.system.expressions.warnings,
+        *_idle_parameters(study),
+        *_between_steps(study),
+        *_uneven_incidence(study),
+    ]
     return list(dict.fromkeys(notes))
 
 
@@ -76,7 +82,7 @@ def _check_finite(study: Study) -> None:
     values, model = study.system.expressions.values, study.model
     named = {name: values[name] for name in model.definitions}
     named |= {
-        name: c.initial for name, c in zip(model.initials, study.program.compartments, strict=True)
+        name: c.initial for name, c in zip(model.initials, study.program.compartments, strict=False)
     }
     fixed = {name: node for name, node in named.items() if node.reads <= {FIXED}}
     for name, value in zip(fixed, evaluate(fixed.values(), study.fixed), strict=True):
@@ -87,11 +93,30 @@ def _check_finite(study: Study) -> None:
             )
 
 
+def _check_coverage(study: Study) -> None:
+    clock = study.clock
+    slack = 1e-12 * max(abs(clock.start), abs(clock.stop))
+    for series in study.system.coverage:
+        if clock.start < series.first - slack or clock.stop > series.last + slack:
+            problem = (
+                f"this series covers {series.first:.10g} to {series.last:.10g} {study.model.unit}"
+            )
+            cure = f"The run goes from {clock.start:.10g} to {clock.stop:.10g}. Add rows, or change 'time'."
+            raise InputError(problem, series.span, cure)
+
+
 def _idle_parameters(study: Study) -> list[str]:
     program = study.program
     feeds: dict[Node, list[Node]] = {flow.symbol: [flow.rate] for flow in program.flows}
     for c, slope in zip(program.compartments, program.slopes(), strict=True):
         feeds[c.state] = [c.initial, slope if c.update is None else c.update]
+    for event in program.events:
+        parts = [x for x in (event.first, event.period, event.last, event.value) if x is not None]
+        for index in (
+            [c.compartment for c in event.changes] if event.assigns is None else [event.assigns]
+        ):
+            feeds[program.states[index]] += parts
+    feeds |= {leaf: [value, *program.states] for (_, value), leaf in study.analyses.leaves.items()}
     pending = [output.value for output in study.outputs] + [o.term for o in study.observations]
     for leaf in leaves(pending):
         buffer, number = leaf.detail
@@ -132,3 +157,17 @@ def _between_steps(study: Study) -> list[str]:
             problem, study.recipe.section("time").where, f"Use multiples of the step, {step:g}."
         )
     ]
+
+
+def _uneven_incidence(study: Study) -> list[str]:
+    notes = []
+    for observation in study.observations:
+        saved = (leaf.detail[1] for leaf in leaves([observation.term]) if SERIES in leaf.reads)
+        if observation.times is None or not any(study.program.series[n].accumulated for n in saved):
+            continue
+        lengths = np.diff(np.unique([study.clock.start, *observation.times]))
+        if lengths.size and lengths.max() > 1.5 * lengths.min():
+            problem = f"these data count incidence over intervals from {lengths.min():g} to {lengths.max():g} long"
+            cure = "Each value covers the time since the one before, and the first since the start."
+            notes.append(located(problem, observation.output.span, cure))
+    return notes

@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..kernels.batch import Doubles
 from ..kernels.graph import Node, read
 from ..kernels.program import VARIED, Program
+from ..language.analyses import Analyses
+from ..language.events import events_of
 from ..language.model import Model, Rule, read_model
 from ..language.outputs import Output, Outputs, Requirement
 from ..language.parser import parse_expression
@@ -25,7 +27,7 @@ from .parameters import Parameters
 from .recipe import Recipe
 from .solver import Settings, read_solver
 from .values import expression
-from .variation import Varied, read_variation
+from .variation import Varied, read_variation, refuse_dependent_ranges
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Study:
     outputs: list[Output]
     observations: list[Observation]
     requirements: list[Requirement]
+    analyses: Analyses
 
     @property
     def fixed(self) -> dict[Node, Doubles]:
@@ -67,24 +70,32 @@ class Study:
         return "log_likelihood" if self.observations[0].noise else "squared_error"
 
 
-def read_study(recipe: Recipe) -> Study:
+def unvaried_system(recipe: Recipe) -> tuple[System, Parameters, list[Rule]]:
+    """The model with what the study sets, the parameters still free, and the settings as rules."""
     model = read_model(recipe.model, recipe.files)
     parameters = Parameters(model)
     settings = recipe.section("set").items().values()
     overrides = [parameters.rule(entry.where, expression(entry)) for entry in settings]
-    unvaried = System(model, recipe.files, overrides)
+    return System(model, recipe.files, overrides), parameters, overrides
+
+
+def read_study(recipe: Recipe) -> Study:
+    unvaried, parameters, overrides = unvaried_system(recipe)
+    model = unvaried.model
     variation = read_variation(recipe, parameters, unvaried.expressions)
     varied = {read(VARIED, number): item for number, item in enumerate(variation.varied)}
     overrides += [Rule(item.target, Given(item.span, leaf)) for leaf, item in varied.items()]
     system = System(model, recipe.files, overrides) if varied else unvaried
 
     system.expressions.warnings += variation.warnings
+    refuse_dependent_ranges(recipe, variation, system.expressions)
     clock = read_clock(recipe.section("time"), system.expressions)
     solving = read_solver(recipe.section("solver"), model, clock, system.expressions)
     solver = solving.solver(clock, system.expressions)
     design = Design(tuple(variation.axes), variation.sample)
     limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
 
+    events, needs = events_of(system, solver)
     wanted = Outputs(system, solver)
     outputs = _outputs(recipe, model, wanted)
     observations = [
@@ -99,11 +110,16 @@ def read_study(recipe: Recipe) -> Study:
             "there are no outputs", recipe.section("outputs").where, "Add one, or remove the key."
         )
     program = Program(
-        system.compartments, system.flows, tuple(wanted.summaries), tuple(wanted.series), solver
+        system.compartments,
+        system.flows,
+        tuple(wanted.summaries),
+        tuple(wanted.series),
+        solver,
+        events,
     )
     return Study(
         *(recipe, model, system, design, clock, solving, program, varied),
-        *(outputs, observations, wanted.requirements),
+        *(outputs, observations, wanted.requirements + needs, wanted.analyses),
     )
 
 

@@ -85,7 +85,13 @@ class Responses:
             total += block.sum(axis=(0, 1), where=counted)
             lowest = np.minimum(lowest, block.min(axis=(0, 1), where=counted, initial=np.inf))
             highest = np.maximum(highest, block.max(axis=(0, 1), where=counted, initial=-np.inf))
-        varies = highest - lowest > _ROUND_OFF * np.maximum(abs(lowest), abs(highest))
+        size = np.maximum(abs(lowest), abs(highest))
+        varies = highest - lowest > _ROUND_OFF * size
+        if (cancelled := varies & (size < 1e-6)).any():
+            # What is left of S + I + R - N is tiny and has few digits; a truly small value has all.
+            for block in self.blocks():
+                cancelled &= ~(np.frexp(block)[0] * 2**20 % 1 > 0).any(axis=(0, 1))
+            varies &= ~cancelled
         return Census(kept, total / np.maximum(kept * self.group, 1), highest - lowest, varies)
 
     def by_pattern(self) -> Iterator[tuple[Doubles, Doubles, np.ndarray]]:
@@ -102,6 +108,21 @@ class Responses:
                 y[kept][..., cells].reshape(-1, len(cells)),
                 np.array(cells),
             )
+
+    def noise(self) -> Indices:
+        """The share of chance in the variance of one run, and in that of the mean over replicates."""
+        within, between, count = np.zeros(self.cells), np.zeros(self.cells), np.zeros(self.cells)
+        for block in self.replicates():
+            sound = np.isfinite(block).all(axis=1)
+            within += block.var(axis=1, ddof=1).sum(axis=0, where=sound)
+            between += ((block.mean(axis=1) - self.census.mean) ** 2).sum(axis=0, where=sound)
+            count += sound.sum(axis=0)
+        replicates = self.output.sizes["replicate"]
+        within, between = within / count, np.where(self.census.varies, between / count, np.nan)
+        return {
+            "noise": within / (between + within * (1 - 1 / replicates)),
+            "noise_in_mean": within / replicates / between,
+        }
 
     def empty(self, *names: str) -> Indices:
         return {name: np.full((len(self.parameters), self.cells), np.nan) for name in names}

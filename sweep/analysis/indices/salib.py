@@ -39,10 +39,17 @@ def fast(responses: Responses, bootstrap: Bootstrap) -> Indices:
 def pawn(responses: Responses, bootstrap: Bootstrap) -> Indices:
     from SALib.analyze.pawn import analyze
 
+    def analysis(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
+        # SALib leaves out each parameter's largest value, which for a choice is a whole class.
+        few = [len(np.unique(column)) <= 20 for column in x.T]
+        return analyze(
+            problem, np.where(few, x.argsort(axis=0, kind="stable").argsort(axis=0), x), y
+        )
+
     return _by_cell(
         responses,
         bootstrap,
-        analyze,
+        analysis,
         {k: k for k in ("median", "mean", "minimum", "maximum", "CV")},
     )
 

@@ -1,0 +1,94 @@
+"""The analysis outputs: reproduction numbers, the growth rate and the equilibrium."""
+
+import functools
+
+import numpy as np
+
+from ..kernels.arrays import evaluate
+from ..kernels.batch import Doubles
+from ..kernels.calculus import derivatives
+from ..kernels.equilibrium import Equilibrium, Settler, Solve
+from ..kernels.graph import ONE, ZERO, Node, read
+from ..kernels.linearised import Known, stacked, unstacked
+from ..kernels.program import TIME
+from ..language.analyses import EFFECTIVE, Analyses
+from ..study.study import Study
+
+
+class Analyser:
+    def __init__(self, study: Study) -> None:
+        self._program, self._wanted = study.program, study.analyses
+
+    @functools.cached_property
+    def _settler(self) -> Settler:
+        return Settler(self._program, self._program.slopes(), self._program.solver.stop)
+
+    def doubles_per_run(self, times: int) -> int:
+        if not self._wanted.leaves:
+            return 0
+        cells = sum(state.size for state in self._program.states)
+        return cells * cells * (1 + times * bool(self._wanted.saved_states))
+
+    def scalars(
+        self, known: Known, results: Known, runs: int, solve: Solve
+    ) -> tuple[dict[Node, Doubles], np.ndarray]:
+        """The value of each leaf, and for which runs an equilibrium was wanted and not found."""
+        wanted: Analyses = self._wanted
+        kinds, states = {kind for kind, _ in wanted.leaves}, self._program.states
+        lost, values = np.zeros(runs, dtype=bool), {}
+        with np.errstate(all="ignore"):
+            if kinds & {"basic_reproduction_number", "growth_rate"}:
+                free = wanted.reproduction.disease_free(known, runs, solve)
+                lost |= np.isnan(free[states[0]]).reshape(-1, runs).any(axis=0)
+            if wanted.final_states:
+                last = stacked(wanted.final_states, states, results, (1, runs))[:, 0]
+                rest, point = self._equilibrium(last, known, solve)
+                lost |= np.isnan(rest.stable)
+            for (kind, value), leaf in wanted.leaves.items():
+                match kind:
+                    case "basic_reproduction_number":
+                        values[leaf] = wanted.reproduction.number(free, runs)
+                    case "growth_rate":
+                        values[leaf] = wanted.reproduction.growth_rate(free, runs)
+                    case "equilibrium":
+                        values[leaf] = np.where(
+                            np.isnan(rest.stable), np.nan, evaluate([value], point)[0]
+                        )
+                    case "equilibrium_stable":
+                        values[leaf] = rest.stable
+                    case "equilibrium_period":
+                        values[leaf] = rest.period
+        return {leaf: x[..., None, :] for leaf, x in values.items()}, lost
+
+    def series(self, known: Known, times: Doubles, runs: int) -> dict[Node, Doubles]:
+        """`known` holds the parameters and the saved series, each ending in the axes (time, run)."""
+        if not self._wanted.saved_states or not len(times):
+            return {}
+        grid = (len(times), runs)
+        point = {**known, TIME: times[:, None]}
+        point |= dict(
+            zip(self._program.states, evaluate(self._wanted.saved_states, known, 2), strict=True)
+        )
+        flat = {
+            leaf: x[..., 0]
+            if x.shape[-2:] == (1, 1)
+            else np.broadcast_to(x, leaf.shape + grid).reshape(*leaf.shape, -1)
+            for leaf, x in point.items()
+        }
+        with np.errstate(all="ignore"):
+            return {
+                read(EFFECTIVE): self._wanted.reproduction.number(flat, len(times) * runs).reshape(
+                    grid
+                )
+            }
+
+    def _equilibrium(self, last: Doubles, known: Known, solve: Solve) -> tuple[Equilibrium, Known]:
+        program, runs = self._program, last.shape[1]
+        rest = self._settler(last, known, solve)
+        stop = stacked([program.solver.stop], [ZERO], known, (runs,))[0]
+        point = {**known, **unstacked(rest.state, program.states), TIME: stop}
+        # Under rates that still move, as with seasons, nothing comes to rest.
+        drift = stacked(derivatives(program.slopes(), {TIME: ONE}), program.states, point, (runs,))
+        forced = (drift != 0).any(axis=0)
+        rest.stable[forced] = rest.period[forced] = np.nan
+        return rest, point

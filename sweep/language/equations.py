@@ -1,0 +1,53 @@
+"""The equations that a model's flows imply, in the model's own words."""
+
+from .model import Model
+from .syntax import Binder, Chain, Expression, Reference
+
+
+def equations(model: Model) -> list[str]:
+    terms: dict[str, list[str]] = {name: [] for name in model.initials}
+    for flow in model.flows:
+        net: dict[tuple[str, str], int] = {}
+        for term in flow.terms:
+            key = term.compartment.name, _cell(term.compartment)
+            net[key] = net.get(key, 0) + term.count
+        stages = f" (in {flow.statement.stages.span.text})" if flow.statement.stages else ""
+        own = ", ".join(binder.name for binder in flow.binders)
+        for (name, cell), count in net.items():
+            place = f" (at {cell})" if cell != own else ""
+            times = f"{abs(count)} * " if abs(count) > 1 else ""
+            if count:
+                terms[name].append(
+                    f"{'+' if count > 0 else '-'} {times}{_grouped(flow.statement.value)}{place}{stages}"
+                )
+    lines = []
+    for name, parts in terms.items():
+        if name in model.updates:
+            lines += [
+                f"{rule.target.span.text}(t+dt) = {_text(rule.value)}"
+                for rule in model.updates[name]
+            ]
+        elif name in model.derivatives:
+            lines += [
+                f"{rule.target.span.text}/dt = {_text(rule.value)}"
+                for rule in model.derivatives[name]
+            ]
+        else:
+            axes = f"[{', '.join(model.axes[name])}]" if model.axes[name] else ""
+            lines.append(f"d{name}{axes}/dt = {' '.join(parts).removeprefix('+ ') or 0}")
+    return lines
+
+
+def _cell(reference: Reference) -> str:
+    return ", ".join(i.name if isinstance(i, Binder) else i.span.text for i in reference.indices)
+
+
+def _text(expression: Expression) -> str:
+    return " ".join(
+        word for line in expression.span.text.split("\n") for word in line.split("#")[0].split()
+    )
+
+
+def _grouped(rate: Expression) -> str:
+    loose = isinstance(rate, Chain) and rate.operators[0] not in "*/^"
+    return f"({_text(rate)})" if loose else _text(rate)
