@@ -6,7 +6,7 @@ is `RUNNING`; then `finish`.
 
 from dataclasses import dataclass, replace
 
-from .graph import ONE, ZERO, Node, equal, finite, fold_all, read, smaller, where
+from .graph import ONE, ZERO, Node, apply, equal, finite, fold_all, read, smaller, where
 from .program import TIME, Program, Summary
 from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
 from .routine import Code, Routine, pruned
@@ -84,7 +84,14 @@ class _Run:
     def start(self) -> Routine:
         code, solver = self.code, self.solver
         with code.only(CHOSEN):
-            code.set({c.state: c.initial for c in self.program.compartments})
+            for c in self.program.compartments:  # 0.07 * 100 is 7, but for round-off
+                code.set(
+                    {
+                        c.state: apply("floor", c.initial + 0.5)
+                        if self.stepper.counts_heads
+                        else c.initial
+                    }
+                )
             code.set({TIME: solver.start, HORIZON: solver.stop, STEPS: 0.0, STATUS: Status.PENDING})
             self.timetable.start()
             self.timetable.cross()

@@ -88,6 +88,7 @@ class Solver:
     rtol: Node
     atol: Node
     max_steps: Node
+    seeds: tuple[Node, ...] = ()  # of the random streams
 
     @property
     def is_continuous(self) -> bool:

@@ -14,6 +14,8 @@ class Status(enum.IntEnum):
     BAD_TIME = 7
     OVERDRAWN = 8
     NO_EQUILIBRIUM = 9
+    NEGATIVE_RATE = 10
+    NOT_A_COUNT = 11
 
 
 KEEPS_VALUES = (Status.OK, Status.NEGATIVE, Status.UNDEFINED_OUTPUT, Status.NO_EQUILIBRIUM)

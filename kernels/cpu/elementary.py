@@ -112,6 +112,7 @@ _EXPANSIONS: dict[str, Callable[..., Node]] = {
     "exp": _exp,
     "expm1": _expm1,
     "log": _log,
+    "positive_log": _positive_log,
     "sin": lambda x: _sine(x, 0),
     "cos": lambda x: _sine(x, 1),
     "tanh": _tanh,

@@ -78,6 +78,9 @@ class Lanes:
             case "where":
                 return builder.select(self.flag(operands[0]), *map(self.number, operands[1:]))
         numbers = [self.number(operand) for operand in operands]
+        if op.startswith("word_"):
+            words = (builder.bitcast(number, self.words) for number in numbers)
+            return builder.bitcast(self._on_words(op.split("_")[1:], *words), self.doubles)
         if op in _ARITHMETIC:
             return getattr(builder, _ARITHMETIC[op])(*numbers, flags=["contract"])
         if op in _COMPARISONS:
@@ -85,6 +88,22 @@ class Lanes:
         if op in _INTRINSICS:
             return self.call(f"llvm.{_INTRINSICS[op]}.v{self.width}f64", self.doubles, *numbers)
         return getattr(self, f"_{op}")(*numbers)
+
+    def _on_words(self, op: list[str], word: LLVMValue, *other: LLVMValue) -> LLVMValue:
+        builder = self.builder
+        match op:
+            case ["shift", places]:
+                return self._shift("shl", word, int(places))
+            case ["rotate", places]:
+                return builder.or_(
+                    self._shift("shl", word, int(places)),
+                    self._shift("lshr", word, 64 - int(places)),
+                )
+            case ["mantissa"]:  # the top 52 bits, as a number from 1 up to 2
+                return builder.or_(
+                    self._shift("lshr", word, 12), builder.bitcast(self.constant(1.0), self.words)
+                )
+        return getattr(builder, op[0])(word, *other)
 
     def _neg(self, x: LLVMValue) -> LLVMValue:
         return self.builder.fneg(x)

@@ -20,7 +20,7 @@ class Risks(FixedStep):
     def amounts(self, rates: list[Node]) -> list[Node]:
         durations = self.code.let_all(
             where(out > 0, where(y > 0, y * risk(out / y) / out, 0.0), STEP)
-            for y, out in zip(self.states, self.outflows(rates), strict=True)
+            for y, out in zip(self.states, self.outflows(self.program.flows, rates), strict=True)
         )
         amounts = []
         for flow, rate in zip(self.program.flows, rates, strict=True):

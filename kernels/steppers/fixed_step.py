@@ -1,8 +1,8 @@
 """Solvers that hold the compartments still for a fixed step, and then move them all at once."""
 
 import abc
+from collections.abc import Iterable
 
-from ..calculus import derivative
 from ..graph import (
     ONE,
     ZERO,
@@ -12,7 +12,6 @@ from ..graph import (
     fold_all,
     rewrite,
     spread,
-    substitute,
     take,
     where,
 )
@@ -21,7 +20,7 @@ from ..routine import Code
 from ..segment import OFFSET, Segment, clear_of, just_after
 from ..status import Status
 from ..switches import forgiving
-from .stepper import HORIZON, Stepper, fail
+from .stepper import HORIZON, Stepper, counted, fail
 
 
 class FixedStep(Stepper):
@@ -72,10 +71,8 @@ class FixedStep(Stepper):
         arrival = code.let_all(arrival)
         fail(code, ~finite(fold_all("add", arrival)), Status.NOT_FINITE)
 
-        symbols = [flow.symbol for flow in program.flows]
-        moved, still = dict(zip(symbols, amounts, strict=True)), dict.fromkeys(symbols, ZERO)
-        integrals = {x: OFFSET * substitute(x, still) for x in self.integrands}
-        jumps = {x: derivative(x, moved) for x in self.integrands}
+        steady, jumps = counted(program, self.integrands, amounts)
+        integrals = {integrand: OFFSET * value for integrand, value in steady.items()}
         return Segment(ONE, end, arrival, {}, integrals, jumps)
 
     def accept(self) -> None:
@@ -84,10 +81,10 @@ class FixedStep(Stepper):
             {self.taken: self.taken + reached, self.is_split: ~reached, STEP: self.solver.step}
         )
 
-    def outflows(self, rates: list[Node]) -> list[Node]:
+    def outflows(self, flows: Iterable[Flow], rates: list[Node]) -> list[Node]:
         """The total rate at which each compartment is left."""
         totals = [ZERO] * len(self.states)
-        for flow, rate in zip(self.program.flows, rates, strict=True):
+        for flow, rate in zip(flows, rates, strict=True):
             for source in sources(flow):
                 shape = self.program.compartments[source.compartment].shape
                 totals[source.compartment] += -source.count * spread(rate, source.cells, shape)

@@ -2,7 +2,8 @@
 
 import abc
 
-from ..graph import Node, equal, read, where
+from ..calculus import derivative
+from ..graph import ZERO, Node, equal, read, substitute, where
 from ..program import Program
 from ..routine import Code
 from ..segment import Segment
@@ -42,3 +43,12 @@ class Stepper(abc.ABC):
 def fail(code: Code, condition: Node, status: Status) -> None:
     """End the runs for which `condition` holds."""
     code.set({STATUS: where(RUNNING & condition, status, STATUS)})
+
+
+def counted(
+    program: Program, integrands: list[Node], amounts: list[Node]
+) -> tuple[dict[Node, Node], dict[Node, Node]]:
+    """For each integrand: the part that builds up with time, and what the flows' amounts add."""
+    moved = {flow.symbol: amount for flow, amount in zip(program.flows, amounts, strict=True)}
+    steady = {x: substitute(x, dict.fromkeys(moved, ZERO)) for x in integrands}
+    return steady, {x: derivative(x, moved) for x in integrands}

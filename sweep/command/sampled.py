@@ -121,8 +121,8 @@ def print_sensitivity(
             continue
         _ranked_table(indices, ranking(indices, analysis))
         if "noise" in indices:
-            shares = f"{float(indices.noise):.0%} of the variance of one run, and {float(indices.noise_in_mean):.0%}"
-            say(f"  Chance makes {shares} of that of the mean. The latter inflates every ST.")
+            shares = f"{float(indices.noise):.0%} of one run's variance, and {float(indices.noise_in_mean):.0%}"
+            say(f"  Chance makes {shares} of the mean's, which inflates every ST.")
         _advise_on_indices(analysis, indices, result.sizes["sample"] // analysis.sample.group)
     if len(cells) * math.prod(result.sizes.get(dim, 1) for dim in _ACROSS) < result[output].size:
         say(f"  For every time and scenario: sweep sensitivity RESULT {output} --out indices.csv")

@@ -51,7 +51,7 @@ class Job:
         drawn, shape = design.drawn(box), box_shape(box)
         parameters = design.parameters(box, drawn)
         runs = self.simulator(
-            Request(parameters, math.prod(shape), self.sink.places(box), self.cancelled)
+            Request(parameters, math.prod(shape), self.sink.places(box), self.cancelled, box)
         )
         if self.cancelled.any():
             return Tally()
@@ -67,5 +67,8 @@ def chunks_for(simulator: Simulator, pieces: int, size: int | None = None) -> Ch
     design = simulator.study.design
     most = min(_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS)
     most = min(most, 8 * _MOST_RUNS // sum(state.size for state in simulator.study.program.states))
+    most = (
+        min(most, _MOST_RUNS // 8) if design.replicates else most
+    )  # a run may be a million events
     size = size or min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
     return Chunks.of_at_most(size, design.shape)

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ..designs.design import Box, per_run
 from ..kernels.arrays import evaluate
 from ..kernels.batch import Doubles, Outcome, cancel_flag
 from ..kernels.graph import Node, read, walk
 from ..kernels.program import VARIED, Program
+from ..kernels.random import seeds
 from ..kernels.status import KEEPS_VALUES, Status
 from ..language.analyses import EFFECTIVE
 from ..language.outputs import SERIES, SUMMARY, Output
@@ -36,6 +38,7 @@ class Request:
     runs: int
     into: Mapping[str, Doubles] = field(default_factory=dict)  # places that outputs may be written
     cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
+    box: Box = ()  # the runs' places in the design, which key their random streams
 
 
 class Simulator:
@@ -60,6 +63,12 @@ class Simulator:
     def __call__(self, request: Request) -> Runs:
         study = self.study
         known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
+        if inputs := study.program.solver.seeds:
+            place = [
+                per_run(np.arange(s.start, s.stop), i, request.box)
+                for i, s in enumerate(request.box)
+            ]
+            known |= seeds(inputs, study.recipe.seed, place)
         outcome = self._solve(known, request)
         status = outcome.status.astype(np.uint8)
         for need in study.requirements:

@@ -30,6 +30,8 @@ ADVICE = {
     "switches back and forth without end.",
     Status.UNDEFINED_OUTPUT: "the run is sound, but an output is NaN, as from 0 / 0. The others are kept.",
     Status.BAD_TIME: "a time in an output lies outside the run, or an event's period is not above 0.",
+    Status.NEGATIVE_RATE: "a flow's rate went below zero. Write max(0, ...), or a flow the other way.",
+    Status.NOT_A_COUNT: "an initial value is not a whole number. Round it: floor(x + 0.5).",
     Status.OVERDRAWN: "an event or a flow took more from a compartment than it held.",
     Status.NO_EQUILIBRIUM: "no equilibrium was found, so the outputs that need one are NaN. The model "
     "may grow for ever, or follow the seasons.",

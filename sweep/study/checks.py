@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from .. import limits
+from ..designs.chunks import Chunks
 from ..errors import InputError, Span, located
 from ..kernels.arrays import evaluate
 from ..kernels.graph import Node, leaves
 from ..kernels.program import FIXED, STEP, VARIED
-from ..language.outputs import SERIES, SUMMARY
+from ..kernels.status import Status
+from ..language.outputs import SERIES, SUMMARY, Requirement
 from .study import Study
 
 _TAKEN = {
@@ -25,7 +27,7 @@ def check(study: Study) -> list[str]:
     _check_names(study)
     _check_size(study)
     for need in study.requirements:
-        if VARIED not in need.holds.reads and not evaluate([need.holds], study.fixed)[0].all():
+        if _is_broken(study, need):
             raise InputError(need.problem, need.span, need.cure)
     if study.settings.fixed_step is None and STEP in leaves(study.program.nodes()):
         cure = "Use 'method: difference', or take dt out: a flow is a rate, not an amount per step."
@@ -43,6 +45,18 @@ def check(study: Study) -> list[str]:
         *_uneven_incidence(study),
     ]
     return list(dict.fromkeys(notes))
+
+
+def _is_broken(study: Study, need: Requirement) -> bool:
+    """A varied time may miss the run now and then. A varied count is tried on some of the runs."""
+    known, design = dict(study.fixed), study.design
+    if VARIED in need.holds.reads:
+        if need.status != Status.NOT_A_COUNT:
+            return False
+        box = Chunks.of_at_most(2**14, design.shape[:-1])[0] + (slice(0, 1),)
+        values = design.parameters(box, design.drawn(box))
+        known |= {leaf: values[item.name] for leaf, item in study.varied.items()}
+    return not evaluate([need.holds], known)[0].all()
 
 
 def _check_names(study: Study) -> None:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..kernels.program import Solver
+from ..kernels.random import drawn_shapes, seed_inputs
 from ..language.expressions import Expressions
 from ..language.model import Model
+from ..language.system import System
 from ..reading.document import Entry
 from .clock import Clock, positive
 from .values import expression
@@ -15,9 +17,11 @@ LEAST_ATOL = 1e-280  # negligible, yet far enough from underflow that errors can
 _KEYS = {
     "ode": ("rtol", "atol", "algorithm", "max_step", "max_steps"),
     "difference": ("step", "risks", "max_steps"),
+    "gillespie": ("replicates", "max_steps"),
+    "binomial": ("replicates", "step", "max_steps"),
 }
 _ALGORITHMS = ("auto", "rk")
-_MAX_STEPS = {"ode": 10**6, "difference": 10**8}
+_MAX_STEPS = dict.fromkeys(_KEYS, 10**8) | {"ode": 10**6}
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,20 @@ class Settings:
     max_steps: int
     rtol: float = 1e-13
     atol: float = 0.0
+    replicates: int | None = None
 
     @property
     def fixed_step(self) -> float | None:
         return self.step if "step" in _KEYS[self.method] else None
 
-    def solver(self, clock: Clock, expressions: Expressions) -> Solver:
+    def solver(self, clock: Clock, system: System) -> Solver:
         values = (clock.start, clock.stop, self.step, self.rtol, self.atol, self.max_steps)
-        return Solver(self.stepper, *map(expressions.input, values))
+        start, stop, step, rtol, atol, max_steps = map(system.expressions.input, values)
+        shapes = (
+            drawn_shapes(system.compartments, system.flows) if self.method == "binomial" else [()]
+        )
+        seeds = seed_inputs(shapes) if self.replicates else ()
+        return Solver(self.stepper, start, stop, step, rtol, atol, max_steps, seeds)
 
 
 def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressions) -> Settings:
@@ -73,11 +83,26 @@ def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressio
             method, "rk" if algorithm == "auto" else algorithm, step, max_steps, rtol, atol
         )
 
+    replicates = None
+    if "replicates" in _KEYS[method]:
+        require_flows(model, method)
+        replicates = (
+            expressions.whole_number(expression(fields["replicates"]))
+            if "replicates" in fields
+            else 1
+        )
+    if method == "gillespie":  # its step only limits how far ahead moving rates are bounded
+        return Settings(
+            method, method, (clock.stop - clock.start) / 1000, max_steps, replicates=replicates
+        )
+
     step = setting("step", 1.0)
     if not 1 - 1e-9 <= (count := (clock.stop - clock.start) / step) <= max_steps:
         span = fields["step"].span if "step" in fields else entry.where
         cure = f"Change the step, so that there are from 1 to max_steps ({max_steps:,})."
         raise InputError(f"the run would take {count:.3g} steps", span, cure)
+    if method == "binomial":
+        return Settings(method, method, step, max_steps, replicates=replicates)
     risks = "risks" in fields and fields["risks"].flag()
     if risks:
         require_flows(model, "risks")

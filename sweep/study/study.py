@@ -11,8 +11,9 @@ from ..designs.design import Design
 from ..designs.drawn import DrawnSample
 from ..errors import InputError
 from ..kernels.batch import Doubles
-from ..kernels.graph import Node, read
+from ..kernels.graph import Node, apply, read
 from ..kernels.program import VARIED, Program
+from ..kernels.status import Status
 from ..language.analyses import Analyses
 from ..language.events import events_of
 from ..language.model import Model, Rule, read_model
@@ -91,11 +92,12 @@ def read_study(recipe: Recipe) -> Study:
     refuse_dependent_ranges(recipe, variation, system.expressions)
     clock = read_clock(recipe.section("time"), system.expressions)
     solving = read_solver(recipe.section("solver"), model, clock, system.expressions)
-    solver = solving.solver(clock, system.expressions)
-    design = Design(tuple(variation.axes), variation.sample)
+    solver = solving.solver(clock, system)
+    design = Design(tuple(variation.axes), variation.sample, solving.replicates)
     limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
 
     events, needs = events_of(system, solver)
+    needs += _whole_counts(system) if solving.replicates else []
     wanted = Outputs(system, solver)
     outputs = _outputs(recipe, model, wanted)
     observations = [
@@ -121,6 +123,19 @@ def read_study(recipe: Recipe) -> Study:
         *(recipe, model, system, design, clock, solving, program, varied),
         *(outputs, observations, wanted.requirements + needs, wanted.analyses),
     )
+
+
+def _whole_counts(system: System) -> list[Requirement]:
+    needs = []
+    for name, compartment in zip(system.model.initials, system.compartments, strict=False):
+        count = apply("floor", compartment.initial + 0.5)
+        holds = (count >= 0) & (abs(compartment.initial - count) <= 1e-12 * count)
+        problem = f"a stochastic solver counts heads, and {name}(0) is not a whole number of them"
+        cure = "Count people and not proportions, and round where needed: floor(x + 0.5)."
+        needs.append(
+            Requirement(holds, Status.NOT_A_COUNT, problem, system.model.declared[name], cure)
+        )
+    return needs
 
 
 def _outputs(recipe: Recipe, model: Model, wanted: Outputs) -> list[Output]:
