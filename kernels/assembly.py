@@ -68,10 +68,9 @@ class _Run:
         self.reports = [self._report(summary) for summary in program.summaries]
         self.lowest = code.variable()
 
-        watchers = self.watchers.values()
-        integrands = self.recorder.integrands + [w.value for w in watchers if w.integrates]
-        # Integrating a value that moves with time itself makes the steps short enough to see it.
-        integrands += [w.value for w in watchers if w.searches and TIME.reads <= w.value.reads]
+        integrands = self.recorder.integrands + [
+            s.value for s in program.summaries if s.is_integrated
+        ]
         self.stepper = kind(code, program, list(dict.fromkeys(integrands)))
 
     def _report(self, summary: Summary) -> Node:

@@ -67,6 +67,12 @@ class Summary:
     since: Node | None = None
     until: Node | None = None
 
+    @property
+    def is_integrated(self) -> bool:
+        """Integrating a value that moves with time itself makes the steps short enough to search it."""
+        searched = self.kind not in ("final", "at") and TIME.reads <= self.value.reads
+        return searched or self.kind == "total"
+
 
 @dataclass(frozen=True)
 class Series:
@@ -89,6 +95,7 @@ class Solver:
     atol: Node
     max_steps: Node
     seeds: tuple[Node, ...] = ()  # of the random streams
+    yields: bool = False  # a run that proves stiff gives up early, with TOO_MANY_STEPS
 
     @property
     def is_continuous(self) -> bool:

@@ -15,9 +15,6 @@ from .segment import OFFSET, Segment, at, just_after
 class Watcher:
     """Follows one value through a run. Summaries that need the same watching share one."""
 
-    integrates = False
-    searches = False  # looks between the ends of a step, which must then resolve the value
-
     def __init__(self, code: Code, summary: Summary, solver: Solver) -> None:
         self.code, self.summary, self.solver = code, summary, solver
         self.value = summary.value
@@ -62,8 +59,6 @@ class At(Watcher):
 
 
 class Total(Watcher):
-    integrates = True
-
     def start(self) -> None:
         self.code.set({self.found: 0.0})
 
@@ -80,8 +75,6 @@ class Total(Watcher):
 
 
 class Highest(Watcher):
-    searches = True
-
     def start(self) -> None:
         self.code.set({self.found: -math.inf, self.moment: math.nan})
 
@@ -111,8 +104,6 @@ class Highest(Watcher):
 
 
 class FirstTime(Watcher):
-    searches = True
-
     def watch(self, segment: Segment) -> None:
         code, found = self.code, self.found
         holds = _crossable(segment.curve(self.value))

@@ -75,7 +75,9 @@ class Switches:
             self._held[node] = self._code.variable(node.shape)
         if stops and node not in self._stops:
             self._stops.append(node)
-            for inner, variable in list(self._held.items()):  # its time holds only as long as they do
+            for inner, variable in list(
+                self._held.items()
+            ):  # its time holds only as long as they do
                 if variable.reads <= node.reads and inner.op != "lookup":
                     self._variable(inner, stops=True)
         return self._held[node]

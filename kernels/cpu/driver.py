@@ -45,6 +45,12 @@ _OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_w
 
 def compile_kernel(program: Program, width: int, vector: int) -> MachineCode:
     """Machine code that advances `width` runs at once, on a CPU with `vector` doubles a register."""
+    compiled, heap_doubles = numba_kernel(program, width, vector)
+    _, _, (object_code, _) = compiled.library.serialize_using_object_code()
+    return MachineCode(compiled.fndesc.mangled_name, heap_doubles, object_code)
+
+
+def numba_kernel(program: Program, width: int, vector: int) -> tuple[Any, int]:
     assembly = assemble(program)
     inputs = leaves(program.nodes())
     code = Intrinsics(assembly, inputs, width)
@@ -128,5 +134,4 @@ def compile_kernel(program: Program, width: int, vector: int) -> MachineCode:
         restore_mode(mode)
 
     compiled: Any = numba.njit(_SIGNATURE, **_OPTIONS)(kernel).overloads[_SIGNATURE.args]
-    _, _, (object_code, _) = compiled.library.serialize_using_object_code()
-    return MachineCode(compiled.fndesc.mangled_name, code.frame.heap_doubles, object_code)
+    return compiled, code.frame.heap_doubles

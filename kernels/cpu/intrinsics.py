@@ -69,9 +69,13 @@ class Intrinsics:
         return _inline(DOUBLES, lambda _: self.frame.buffer(name))
 
 
+def _has_slow_denormals(module: ir.Module) -> bool:
+    return str(module.triple).startswith("x86_64")
+
+
 def _set_control(builder: ir.IRBuilder, new: Callable[[LLVMValue], LLVMValue]) -> LLVMValue:
-    """Change the x86 floating-point mode, and return the old one. Others have no slow denormals."""
-    if not builder.module.triple.startswith("x86_64"):
+    """Change the x86 floating-point mode, and return the old one."""
+    if not _has_slow_denormals(builder.module):
         return INT(0)
     word, lanes = cgutils.alloca_once(builder, INT), Lanes(builder, 1)
     lanes.call("llvm.x86.sse.stmxcsr", ir.VoidType(), word)

@@ -4,10 +4,13 @@ from .binomial import Binomial
 from .difference import Rates, Risks
 from .dormand_prince import DormandPrince
 from .gillespie import Gillespie
+from .rosenbrock import Rosenbrock
 from .stepper import Stepper
+from .taylor import Taylor
 
 STEPPERS: dict[str, type[Stepper]] = {
-    "auto": DormandPrince,
+    "taylor": Taylor,
+    "stiff": Rosenbrock,
     "rk": DormandPrince,
     "gillespie": Gillespie,
     "binomial": Binomial,

@@ -20,11 +20,13 @@ from ..graph import (
 )
 from ..program import TIME, Program
 from ..routine import Code
+from ..segment import OFFSET, Segment
 from ..status import Status
-from .stepper import HORIZON, RUNNING, Stepper, fail
+from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
-_SHORTEST_STEP = 2.0**-50  # of the time: anything shorter hardly moves the clock
+SHORTEST_STEP = 2.0**-50  # of the time: anything shorter hardly moves the clock
+_STIFF_STEPS = 1000  # still to go, for a second start to pay
 _CORNERED_STEP = 2.0**-44
 
 
@@ -44,13 +46,15 @@ class Adaptive(Stepper):
         self.integrated = [code.variable(shape) for shape in self.shapes[len(self.states) :]]
         self.seed = code.variable()  # the smallest compartment that is not empty
         self.step = code.variable()  # the length to try next
+        self.crawl = code.variable()  # how long the run has looked stiff
+        self.ends: list[Node] = []  # of the attempted step
 
     def slopes_at(self, time: Node, values: list[Node]) -> list[Node]:
         point = {TIME: time, **dict(zip(self.states, values, strict=False))}
         return self.code.let_all(rewrite(self.equations, replacements=point))
 
     def start(self) -> None:
-        self.code.set({self.step: math.inf, **dict.fromkeys(self.integrated, 0.0)})
+        self.code.set({self.step: math.inf, self.crawl: 0.0, **dict.fromkeys(self.integrated, 0.0)})
 
     def restart(self) -> None:
         least = fold_all("smaller", (where(y, abs(y), math.inf) for y in self.states))
@@ -106,7 +110,7 @@ class Adaptive(Stepper):
             harmless = fold_all("larger", map(abs, errors[:count])) <= 1e-9 * larger(largest, 1e-9)
             with code.only(~accepted & sound & harmless):
                 code.set({accepted: 1.0, self.step: 2 * self.shortest(_CORNERED_STEP)})
-            stuck = self.step < self.shortest(_SHORTEST_STEP)
+            stuck = self.step < self.shortest(SHORTEST_STEP)
             fail(code, stuck & ~sound, Status.NOT_FINITE)
             fail(code, stuck, Status.STEP_TOO_SMALL)
         return accepted
@@ -114,6 +118,29 @@ class Adaptive(Stepper):
     def shortest(self, share: Value) -> Node:
         return share * (abs(TIME) + 1e-20 * (self.solver.stop - self.solver.start))
 
-    def count_integrals(self, ends: list[Node]) -> None:
-        gains = zip(self.integrated, ends[len(self.states) :], strict=True)
+    def notice_stiffness(self, step: Node, ends: list[Node], order: int) -> None:
+        """Stiff is when short steps go on and on, though they change nothing."""
+        code, solver = self.code, self.solver
+        if not solver.yields:
+            return
+        worth_it = _STIFF_STEPS + sum(y.size for y in self.states) ** 2
+        with code.when(
+            RUNNING & (STEPS > 100) & (step < solver.step) & (step * worth_it < solver.stop - TIME)
+        ):
+            calm = 0.2 * rough_power(solver.rtol, 1 / order)
+            pairs = zip(self.states, ends, strict=False)
+            still = fold_all(
+                "and", (abs(z - y) <= calm * abs(y) + 10 * solver.atol for y, z in pairs)
+            )
+            code.set({self.crawl: larger(self.crawl + where(still, 1.0, -4.0), 0.0)})
+            fail(code, self.crawl > 50, Status.TOO_MANY_STEPS)
+
+    def segment(self, accepted: Node, end: Node, curves: list[Node], probes: int) -> Segment:
+        count = len(self.states)
+        path = {TIME: TIME + OFFSET, **dict(zip(self.states, curves, strict=False))}
+        integrals = dict(zip(self.integrands, curves[count:], strict=True))
+        return Segment(accepted, end, self.ends[:count], path, integrals, probes=probes)
+
+    def accept(self) -> None:
+        gains = zip(self.integrated, self.ends[len(self.states) :], strict=True)
         self.code.set({total: total + abs(gain) for total, gain in gains})

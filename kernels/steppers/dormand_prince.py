@@ -44,7 +44,7 @@ class DormandPrince(Adaptive):
         self.first_step(self.first, ORDER)
 
     def attempt(self) -> Segment:
-        code, count = self.code, len(self.states)
+        code = self.code
         h, end = self.reach(self.step)
         slopes = [self.first]
 
@@ -61,6 +61,7 @@ class DormandPrince(Adaptive):
             slopes.append(self.slopes_at(TIME + share * h, ends))
         self.ends, self.last = ends, slopes[-1]
         accepted = self.judge(h, ends, [h * error for error in blend(ERROR)], self.last, ORDER)
+        self.notice_stiffness(self.step, ends, ORDER)
 
         theta = OFFSET * code.let(1 / h)
         curves = []
@@ -75,10 +76,8 @@ class DormandPrince(Adaptive):
             a, b = first - mean, 2 * mean - first - last
             c1, c2, c3 = code.let_all([b - a + bulge, -b - 2 * bulge, bulge])
             curves.append(y + OFFSET * (first + theta * (c1 + theta * (c2 + theta * c3))))
-        path = {TIME: TIME + OFFSET, **dict(zip(self.states, curves, strict=False))}
-        integrals = dict(zip(self.integrands, curves[count:], strict=True))
-        return Segment(accepted, end, ends[:count], path, integrals, probes=2)
+        return self.segment(accepted, end, curves, probes=2)
 
     def accept(self) -> None:
         self.code.set(dict(zip(self.first, self.last, strict=True)))
-        self.count_integrals(self.ends)
+        super().accept()

@@ -56,6 +56,7 @@ class Job:
         if self.cancelled.any():
             return Tally()
         arrays: dict[str, np.ndarray] = {**runs.values, STATUS: runs.status}
+        self.sink.note(runs.algorithms)
         self.sink.write(
             box, {name: x.reshape(shape + x.shape[1:]) for name, x in arrays.items()}, drawn
         )

@@ -30,6 +30,7 @@ class Runs:
     status: NDArray[np.uint8]
     values: dict[str, Doubles]  # laid out (run, time, the model's dimensions), as far as they apply
     steps: Doubles
+    algorithms: set[str]
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Simulator:
                 for i, s in enumerate(request.box)
             ]
             known |= seeds(inputs, study.recipe.seed, place)
-        outcome = self._solve(known, request)
+        outcome, algorithms = self._solve(known, request)
         status = outcome.status.astype(np.uint8)
         for need in study.requirements:
             if VARIED in need.holds.reads:
@@ -95,9 +96,9 @@ class Simulator:
             status[undefined & (status == Status.OK)] = Status.UNDEFINED_OUTPUT
         if status.any() and (failed := ~np.isin(status, KEEPS_VALUES)).any():
             values = {name: np.where(failed, np.nan, array.T).T for name, array in values.items()}
-        return Runs(status, values, outcome.steps)
+        return Runs(status, values, outcome.steps, algorithms)
 
-    def _solve(self, known: Known, request: Request) -> Outcome:
+    def _solve(self, known: Known, request: Request) -> tuple[Outcome, set[str]]:
         into = {
             output.value.detail[1]: request.into[output.name].reshape(request.runs, 1, -1)
             for output in self.study.outputs
@@ -109,7 +110,7 @@ class Simulator:
         self, known: Known, results: Known, status: NDArray[np.uint8], request: Request
     ) -> Known:
         def solve(program: Program, values: Mapping[Node, Doubles], runs: int) -> Outcome:
-            return solving(program)(Errand(values, runs, cancelled=request.cancelled))
+            return solving(program)(Errand(values, runs, cancelled=request.cancelled))[0]
 
         sound = {
             leaf: np.where(np.isin(status, KEEPS_VALUES), x, np.nan) for leaf, x in results.items()

@@ -64,8 +64,9 @@ def on_workers(
         for worker, facts in client.run(_inspector(), order.marker).items():
             _vet(worker, facts, order)
         try:
-            for tally, parcels in _results(client, order, iter(numbers), listener):
-                for parcel in parcels:
+            for tally, courier in _results(client, order, iter(numbers), listener):
+                for parcel in courier.parcels:
+                    job.sink.note(courier.algorithms)
                     job.sink.write(*parcel)
                 yield tally
         finally:
@@ -75,7 +76,7 @@ def on_workers(
 
 def _results(
     client: Any, order: Order, waiting: Iterator[int], listener: Listener
-) -> Iterator[tuple[Tally, list[Parcel]]]:
+) -> Iterator[tuple[Tally, "_Courier"]]:
     sent = client.submit(_keep, order, pure=False)  # a task, so that it outlives any worker
     busy: dict[Any, int] = {}
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -186,6 +187,10 @@ class _Courier(Sink):
 
     chunks: Chunks
     parcels: list[Parcel] = field(default_factory=list)
+    algorithms: set[str] = field(default_factory=set)
+
+    def note(self, algorithms: set[str]) -> None:
+        self.algorithms |= algorithms
 
     def write(
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
@@ -193,7 +198,7 @@ class _Courier(Sink):
         self.parcels.append((box, arrays, drawn))
 
 
-def compute_chunk(order: Order, number: int) -> tuple[Tally, list[Parcel]]:
+def compute_chunk(order: Order, number: int) -> tuple[Tally, _Courier]:
     with _loading:
         if order.token not in _jobs:
             _vet("that came late", _inspector()(order.marker), order)
@@ -203,7 +208,7 @@ def compute_chunk(order: Order, number: int) -> tuple[Tally, list[Parcel]]:
             )
         job = _jobs[order.token]
     courier = _Courier(order.chunks)
-    return (job if order.store else replace(job, sink=courier))(number), courier.parcels
+    return (job if order.store else replace(job, sink=courier))(number), courier
 
 
 def _keep(order: Order) -> Order:

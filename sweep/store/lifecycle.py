@@ -43,7 +43,7 @@ def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> 
 def extend_store(path: Path, schema: Schema) -> None:
     """Lengthen `sample`. Readers go by the root file, so replacing that is the one step that counts."""
     root = json.loads((path / "zarr.json").read_bytes())
-    root["attributes"] = schema.provenance.attrs()
+    root["attributes"] |= schema.provenance.attrs()
     documents = {}
     for name, variable in (schema.drawn | schema.variables).items():
         documents[path / name] = root["consolidated_metadata"]["metadata"][name]

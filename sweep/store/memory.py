@@ -12,7 +12,7 @@ from ..designs.chunks import Chunks
 from ..designs.design import Box
 from ..errors import InputError
 from ..kernels.batch import Doubles
-from .schema import Schema, Sink
+from .schema import Schema, Sink, with_algorithms
 
 _SURELY_FITS = 2**28
 
@@ -26,10 +26,14 @@ class MemorySink(Sink):
             )
             raise InputError(problem, None, cure)
         self._schema, self.chunks = schema, chunks
+        self._algorithms: set[str] = set()
         every = schema.variables | schema.drawn
         self._arrays: dict[str, Any] = {
             name: np.empty(schema.shape(v), v.dtype) for name, v in every.items()
         }
+
+    def note(self, algorithms: set[str]) -> None:
+        self._algorithms |= algorithms
 
     def places(self, box: Box) -> Mapping[str, Doubles]:
         return {name: self._arrays[name][*box, ...] for name in self._schema.variables}
@@ -50,7 +54,9 @@ class MemorySink(Sink):
             for group in (schema.variables, schema.drawn)
         )
         labels = {dim: (dim, values, attrs) for dim, (values, attrs) in schema.labels.items()}
-        return xr.Dataset(variables, labels | drawn, schema.provenance.attrs())
+        return xr.Dataset(
+            variables, labels | drawn, with_algorithms(schema.provenance.attrs(), self._algorithms)
+        )
 
 
 def _free_memory() -> int:

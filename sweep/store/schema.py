@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 STATUS = "status"
+ALGORITHMS = "algorithms"  # the attribute that lists those that were used
 ADVICE = {
     Status.NEGATIVE: "a compartment went below zero; the values are kept. With a fixed step, the step "
     "is too long: shorten it, or use 'risks: true'. Otherwise check the rates that leave it.",
@@ -72,6 +73,10 @@ class Sink(abc.ABC):
         """The box's statuses, if all of it is there already."""
         return None
 
+    @abc.abstractmethod
+    def note(self, algorithms: set[str]) -> None:
+        """Record the algorithms that a chunk used, before it is written."""
+
     def places(self, box: Box) -> Mapping[str, Doubles]:
         """Contiguous arrays that a kernel may fill directly."""
         return {}
@@ -121,6 +126,13 @@ def schema_of(study: Study, notes: list[str]) -> Schema:
     drawn = {name: Variable(("sample",), described[name]) for name in sampled}
     sizes = design.sizes | {dim: len(values) for dim, (values, _) in labels.items()}
     return Schema(sizes, labels, drawn, variables, Provenance.of(study, list(variables), notes))
+
+
+def with_algorithms(attrs: Mapping[str, Any], algorithms: set[str]) -> dict[str, Any]:
+    return {
+        **attrs,
+        ALGORITHMS: " ".join(sorted(algorithms.union(attrs.get(ALGORITHMS, "").split()))),
+    }
 
 
 def _described(description: str) -> dict[str, Any]:

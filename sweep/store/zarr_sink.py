@@ -1,6 +1,8 @@
 """Chunks in a Zarr store. The status is written last, so it vouches for the rest."""
 
 import contextlib
+import json
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,9 @@ from ..designs.design import Box
 from ..errors import RunError
 from ..kernels.batch import Doubles
 from ..kernels.status import Status
+from .files import new_file
 from .opening import open_store, stored_provenance
-from .schema import STATUS, Sink
+from .schema import STATUS, Sink, with_algorithms
 
 
 @contextlib.contextmanager
@@ -32,7 +35,7 @@ def writing(path: Path) -> Iterator[None]:
 
 class ZarrSink(Sink):
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._noting = path, threading.Lock()
         self.provenance = provenance = stored_provenance(path)
         self._outputs, self._sampled = provenance.outputs, provenance.sampled
         self._sample_axis = [*provenance.sizes, "sample"].index("sample")
@@ -51,6 +54,14 @@ class ZarrSink(Sink):
         parts = [(name, box) for name in self._outputs if name != STATUS]
         parts += [(name, (box[self._sample_axis],)) for name in self._sampled]
         return status if all(self._read(*part) is not None for part in parts) else None
+
+    def note(self, algorithms: set[str]) -> None:
+        """The root file is replaced whole. If two writers meet, the loser's next chunk adds it again."""
+        with writing(self.path), self._noting:
+            root = json.loads((self.path / "zarr.json").read_bytes())
+            if (attrs := with_algorithms(root["attributes"], algorithms)) != root["attributes"]:
+                with new_file(self.path / "zarr.json", overwrite=True) as draft:
+                    draft.write_text(json.dumps(root | {"attributes": attrs}, indent=2))
 
     def write(
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]

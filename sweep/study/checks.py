@@ -8,6 +8,8 @@ from .. import limits
 from ..designs.chunks import Chunks
 from ..errors import InputError, Span, located
 from ..kernels.arrays import evaluate
+from ..kernels.choice import MOST_STIFF_CELLS, integrated
+from ..kernels.expansion import obstacle
 from ..kernels.graph import Node, leaves
 from ..kernels.program import FIXED, STEP, VARIED
 from ..kernels.status import Status
@@ -38,6 +40,7 @@ def check(study: Study) -> list[str]:
         )
     _check_finite(study)
     _check_coverage(study)
+    _check_algorithm(study)
     notes = [
         *study.system.expressions.warnings,
         *_idle_parameters(study),
@@ -105,6 +108,16 @@ def _check_finite(study: Study) -> None:
             raise InputError(
                 f"'{name}' is not a number with these values", model.declared[name], cure
             )
+
+
+def _check_algorithm(study: Study) -> None:
+    stepper, span = study.settings.stepper, study.recipe.section("solver").where
+    if stepper == "taylor" and obstacle(integrated(study.program)) is not None:
+        problem = "a Taylor series cannot follow if, min, max, abs or floor of a compartment"
+        raise InputError(problem, span, "Use 'algorithm: auto'.")
+    if stepper == "stiff":
+        cells = sum(state.size for state in study.program.states)
+        limits.check(cells, MOST_STIFF_CELLS, "compartments for the stiff method", span)
 
 
 def _check_coverage(study: Study) -> None:

@@ -20,7 +20,7 @@ _KEYS = {
     "gillespie": ("replicates", "max_steps"),
     "binomial": ("replicates", "step", "max_steps"),
 }
-_ALGORITHMS = ("auto", "rk")
+_ALGORITHMS = ("auto", "rk", "taylor", "stiff")
 _MAX_STEPS = dict.fromkeys(_KEYS, 10**8) | {"ode": 10**6}
 
 
@@ -79,9 +79,7 @@ def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressio
             else "auto"
         )
         step = setting("max_step", (clock.stop - clock.start) / 8)
-        return Settings(
-            method, "rk" if algorithm == "auto" else algorithm, step, max_steps, rtol, atol
-        )
+        return Settings(method, algorithm, step, max_steps, rtol, atol)
 
     replicates = None
     if "replicates" in _KEYS[method]:

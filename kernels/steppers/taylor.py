@@ -1,0 +1,58 @@
+"""Taylor series of order 12. The polynomial is the interpolant.
+
+The step is the one at which the last two terms reach the tolerance, so none is ever rejected.
+"""
+
+import math
+import os
+
+from ..expansion import Expansion
+from ..graph import ONE, finite, fold_all, horner, larger, smaller
+from ..segment import OFFSET, Segment
+from ..status import Status
+from .adaptive import SHORTEST_STEP, Adaptive, rough_power
+from .stepper import RUNNING, fail
+
+
+class Taylor(Adaptive):
+    order = int(os.environ.get("K", 12))
+
+    def restart(self) -> None:
+        super().restart()
+        # A series that starts from exact zeros can have gaps, which hide how short a step must be.
+        self.code.set({self.step: 1e-3 * (self.solver.stop - self.solver.start)})
+
+    def attempt(self) -> Segment:
+        code, count, order = self.code, len(self.states), self.order
+        expansion = Expansion(code, self.origins, self.equations, order)
+        series = expansion.solution
+        weights = code.let_all(
+            1 / x for x in self.tolerances(self.origins, [terms[1] for terms in series])
+        )
+        step = self.step
+        for k in (order - 1, order):
+            sizes = [abs(terms[k]) * weight for terms, weight in zip(series, weights, strict=True)]
+            # An undefined output must not stop the run.
+            worst = fold_all(
+                "larger", [1e-300 * ONE, *sizes[:count], *(larger(x, 0.0) for x in sizes[count:])]
+            )
+            step = smaller(0.9 * rough_power(worst, -1 / k), step)
+        for base in expansion.radicands:  # a root's series goes on smoothly past its branch point
+            step = smaller(
+                fold_all(
+                    "smaller", [0.25 * abs(expansion.term(base, 0) / expansion.term(base, 1))]
+                ),
+                step,
+            )
+        step = code.let(step)
+        h, end = self.reach(step)
+        self.ends = code.let_all(horner(terms, h) for terms in series)
+        code.set({self.step: math.inf})
+
+        sound = code.let(finite(fold_all("add", self.ends[:count])))
+        with code.when(RUNNING & ~(sound & (step >= self.shortest(SHORTEST_STEP)))):
+            fail(code, ~sound, Status.NOT_FINITE)
+            fail(code, ONE, Status.STEP_TOO_SMALL)
+        self.notice_stiffness(step, self.ends, order)
+        curves = [horner(terms, OFFSET) for terms in series]
+        return self.segment(ONE, end, curves, probes=4)
