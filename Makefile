@@ -15,6 +15,9 @@ lint: .venv/with-all .venv/with-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy sweep
 
+benchmark: .venv/with-benchmark
+	SWEEP_CACHE=$$(mktemp -d) $(BIN)/python benchmarks/peers.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -83,7 +83,7 @@ def test_a_limit_cycle_circles_an_unstable_equilibrium():
     assert result.period.item() == approx(2 * np.pi / np.sqrt(1 - 0.25**2))
 
 
-@pytest.mark.parametrize("rate", ["1", "2 + sin(t) - S"])
+@pytest.mark.parametrize("rate", ["1", "2 + sin(t) - S", "if(mod(t, 7) < 5, 2, 1) - S"])
 def test_no_equilibrium_is_nan_with_a_status(rate):
     result = run_quietly(f"S(0) = 1\ndS/dt = {rate}", 10, outputs=REST | {"last": "final(S)"})
     assert statuses(result) == ["no_equilibrium"] and np.isnan(result.s) and result.last > 0

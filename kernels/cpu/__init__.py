@@ -39,8 +39,10 @@ def _widths(program: Program) -> tuple[int, int]:
     """Runs in flight, and doubles in a register. Small models need several to hide latency."""
     features = _processor()[1].split(",")
     vector = 8 if "+avx512f" in features else 4 if {"+avx", "+avx2"} & set(features) else 2
-    small = sum(state.size for state in program.states) <= 16
-    return int(os.environ.get("W", 0)) or (4 * vector if small else vector), vector
+    if sum(state.size for state in program.states) > 16:
+        return vector, vector
+    # A Taylor step has parallel work of its own, and series in flight compete for the cache.
+    return (2 if program.solver.stepper == "taylor" or program.series else 4) * vector, vector
 
 
 class Kernel:

@@ -59,3 +59,8 @@ class SeriesWriter(Emitter):
         pointer = self.vector(builder.gep(builder.inttoptr(address, DOUBLE.as_pointer()), [start]))
         name = f"llvm.masked.store.v{self.lanes.width}f64.p0"
         self.lanes.call(name, ir.VoidType(), value, pointer, INT(8), self._covered)
+        # There are more runs and series in flight than the processor can follow by itself.
+        ahead = builder.bitcast(
+            builder.gep(pointer, [WORD(24 // self.lanes.width)]), DOUBLE.as_pointer()
+        )
+        self.lanes.call("llvm.prefetch.p0", ir.VoidType(), ahead, INT(1), INT(3), INT(1))

@@ -4,7 +4,6 @@ The step is the one at which the last two terms reach the tolerance, so none is 
 """
 
 import math
-import os
 
 from ..expansion import Expansion
 from ..graph import ONE, finite, fold_all, horner, larger, smaller
@@ -15,7 +14,7 @@ from .stepper import RUNNING, fail
 
 
 class Taylor(Adaptive):
-    order = int(os.environ.get("K", 12))
+    order = 12
 
     def restart(self) -> None:
         super().restart()

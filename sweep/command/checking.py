@@ -52,7 +52,7 @@ def check_file(target: str, settings: list[str], step: bool) -> None:
             f"  {study.settings.method}, from {study.clock.start:g} to {study.clock.stop:g} {study.model.unit}"
         )
         schema = schema_of(study, notes)
-        say(f"  the result takes {schema.bytes / 1e6:,.1f} MB:")
+        say(f"  the result takes {figure(schema.bytes / 1e6, 2)} MB:")
         table((f"  {name}", f"({', '.join(v.dims)})") for name, v in schema.variables.items())
         if step:
             check_step(study)
@@ -101,7 +101,9 @@ def _describe_spread(recipe: Recipe, system: System) -> None:
         return
     say(f"  R0 = {figure(r0)}, at the rates of the start")
     if r0 > 1:
-        say(f"  Critical vaccination coverage, 1 - 1/R0 = {1 - 1 / r0:.1%}")
+        say(
+            f"  Critical vaccination coverage, 1 - 1/R0 = {1 - 1 / r0:.1%} of those still susceptible"
+        )
     elif r0 <= 1:
         say(
             "  That is not above 1: the infection cannot keep itself going, so no vaccination is needed."

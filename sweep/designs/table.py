@@ -12,14 +12,13 @@ class TableSample(Sample):
     method = "table"
 
     def __init__(self, columns: dict[str, Doubles]) -> None:
-        self.columns, self.names = columns, list(columns)
-        self.size = len(columns[self.names[0]])
+        self.names, self._rows = list(columns), np.array(list(columns.values()), dtype="<f8")
+        self.columns, self.size = dict(zip(columns, self._rows, strict=True)), self._rows.shape[1]
 
     def rows(self, start: int, stop: int) -> Doubles:
-        return np.array([column[start:stop] for column in self.columns.values()])
+        return self._rows[:, start:stop]
 
     def digest(self) -> str:
         content = hashlib.sha256(repr(self.names).encode())
-        for column in self.columns.values():
-            content.update(np.ascontiguousarray(column, dtype="<f8").data)
+        content.update(self._rows.data)
         return content.hexdigest()

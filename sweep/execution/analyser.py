@@ -8,9 +8,10 @@ from ..kernels.arrays import evaluate
 from ..kernels.batch import Doubles
 from ..kernels.calculus import derivatives
 from ..kernels.equilibrium import Equilibrium, Settler, Solve
-from ..kernels.graph import ONE, ZERO, Node, read
+from ..kernels.graph import ONE, ZERO, Node, read, walk
 from ..kernels.linearised import Known, stacked, unstacked
 from ..kernels.program import TIME
+from ..kernels.switches import follows_the_clock
 from ..language.analyses import EFFECTIVE, Analyses
 from ..study.study import Study
 
@@ -90,5 +91,17 @@ class Analyser:
         # Under rates that still move, as with seasons, nothing comes to rest.
         drift = stacked(derivatives(program.slopes(), {TIME: ONE}), program.states, point, (runs,))
         forced = (drift != 0).any(axis=0)
+        if any(
+            node.op in ("floor", "sin", "cos") and follows_the_clock(node)
+            for node in walk(program.slopes())
+        ):
+            # School terms are flat at any one moment, so look at later ones too.
+            start = stacked([program.solver.start], [ZERO], known, (runs,))[0]
+            now = stacked(program.slopes(), program.states, point, (runs,))
+            for share in np.geomspace(1e-3, 100, 64):
+                later = point | {TIME: stop + share * (stop - start)}
+                forced |= (stacked(program.slopes(), program.states, later, (runs,)) != now).any(
+                    axis=0
+                )
         rest.stable[forced] = rest.period[forced] = np.nan
         return rest, point

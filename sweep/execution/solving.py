@@ -32,7 +32,7 @@ class Solving:
         self.first = first_choice(self.staged.program) if is_auto else program.solver.stepper
         self._chances = second_chances(program, self.first) if is_auto else []
         yields = "stiff" in dict(self._chances)
-        self._programs = {
+        self.programs = {
             name: replace(
                 self.staged.program,
                 solver=replace(self.staged.program.solver, stepper=name, yields=yields),
@@ -41,7 +41,7 @@ class Solving:
         }
 
     def compile(self) -> None:
-        kernel_for(self._programs[self.first])
+        kernel_for(self.programs[self.first])
 
     def __call__(self, errand: Errand) -> tuple[Outcome, set[str]]:
         """Also says which steppers were used."""
@@ -60,7 +60,7 @@ class Solving:
         wanted = self.staged.inputs
         inputs = dict(zip(wanted, evaluate(wanted.values(), errand.known), strict=True))
         batch = Batch.pack(inputs, errand.runs, errand.times, errand.cancelled, errand.into)
-        return kernel_for(self._programs[stepper])(batch)
+        return kernel_for(self.programs[stepper])(batch)
 
 
 @functools.lru_cache(maxsize=8)

@@ -35,6 +35,12 @@ def events_of(system: System, solver: Solver) -> tuple[tuple[Event, ...], list[R
         if first is None:
             first = solver.start + (ZERO if period is None else period)
         if isinstance(action, Movement):
+            if action.name:
+                raise InputError(
+                    "an event has no name",
+                    statement.span,
+                    "To count it, move it into a compartment.",
+                )
             amount, changes, _ = system.movement(action)
             event = Event(first, period, last, amount, changes)
             drawn = [system.names[change.compartment] for change in changes if change.count < 0]

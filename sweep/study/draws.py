@@ -50,7 +50,7 @@ def _from_python(entry: Entry) -> Iterator[tuple[Span, Doubles]]:
     for key in table.keys():  # noqa: SIM118
         span = Source(entry.span.place, str(key), first_line=None).span()
         try:
-            values = np.array(table[key], dtype=np.float64)
+            values = np.asarray(table[key], dtype=np.float64)
         except (TypeError, ValueError):
             raise InputError("this column is not all numbers", span, "Remove the text.") from None
         lengths.add(values.shape)

@@ -1,0 +1,58 @@
+"""The core's peak of fused multiply-adds, and how much arithmetic a study's steps contain."""
+
+import ctypes
+
+import llvmlite.binding as llvm
+from timing import best_seconds
+
+from sweep.execution.simulator import Request, Simulator
+from sweep.execution.solving import Solving
+from sweep.kernels.assembly import assemble
+from sweep.kernels.cpu import _processor
+from sweep.kernels.graph import walk
+from sweep.kernels.routine import Assign
+from sweep.study.recipe import read_recipe
+from sweep.study.study import read_study
+
+
+def peak_flops(turns: int = 2 * 10**7) -> float:
+    name, features = _processor()
+    lanes = 12 * (8 if "+avx512f" in features else 4)  # twelve registers of independent chains
+    v = f"<{lanes} x double>"
+    module = llvm.parse_assembly(f"""
+        declare {v} @llvm.fma.v{lanes}f64({v}, {v}, {v})
+        define void @spin(ptr %place) {{
+        entry:
+          %first = load {v}, ptr %place, align 8
+          br label %loop
+        loop:
+          %x = phi {v} [%first, %entry], [%y, %loop]
+          %i = phi i64 [0, %entry], [%j, %loop]
+          %y = call {v} @llvm.fma.v{lanes}f64({v} %x, {v} %x, {v} %x)
+          %j = add i64 %i, 1
+          %more = icmp ult i64 %j, {turns}
+          br i1 %more, label %loop, label %done
+        done:
+          store {v} %y, ptr %place, align 8
+          ret void
+        }}""")
+    machine = llvm.Target.from_default_triple().create_target_machine(name, features)
+    engine = llvm.create_mcjit_compiler(module, machine)
+    spin = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("spin"))
+    place = (ctypes.c_double * lanes)()
+    return 2 * lanes * turns / best_seconds({"": lambda: spin(place)})[""]
+
+
+def flops_per_run(content: dict) -> float:
+    """Additions and multiplications in the steps alone: no idle lanes, series or elementary functions."""
+    study = read_study(read_recipe(content))
+    solving = Solving(study.program)
+    attempt = assemble(solving.programs[solving.first]).attempt
+    nodes = (node for s in attempt if isinstance(s, Assign) for node in walk(s.values.values()))
+    each = sum(
+        n.args[0].size if n.op == "fold" else n.size
+        for n in nodes
+        if n.op in ("add", "sub", "mul", "fold")
+    )
+    columns = content["sample"]["from"]
+    return each * Simulator(study)(Request(columns, study.design.runs)).steps.mean()
