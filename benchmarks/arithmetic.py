@@ -17,23 +17,29 @@ from sweep.study.study import read_study
 
 def peak_flops(turns: int = 2 * 10**7) -> float:
     name, features = _processor()
-    lanes = 12 * (8 if "+avx512f" in features else 4)  # twelve registers of independent chains
-    v = f"<{lanes} x double>"
+    width = 8 if "+avx512f" in features else 4
+    lanes, v = 12 * width, f"<{width} x double>"
+
+    def each(line: str) -> str:
+        """Twelve independent chains keep the units full."""
+        return "\n".join(line.replace("#", str(chain)) for chain in range(12))
+
+    load = each(f"%p# = getelementptr {v}, ptr %place, i64 #\n%first# = load {v}, ptr %p#, align 8")
     module = llvm.parse_assembly(f"""
-        declare {v} @llvm.fma.v{lanes}f64({v}, {v}, {v})
+        declare {v} @llvm.fma.v{width}f64({v}, {v}, {v})
         define void @spin(ptr %place) {{
         entry:
-          %first = load {v}, ptr %place, align 8
+          {load}
           br label %loop
         loop:
-          %x = phi {v} [%first, %entry], [%y, %loop]
+          {each(f"%x# = phi {v} [%first#, %entry], [%y#, %loop]")}
           %i = phi i64 [0, %entry], [%j, %loop]
-          %y = call {v} @llvm.fma.v{lanes}f64({v} %x, {v} %x, {v} %x)
+          {each(f"%y# = call {v} @llvm.fma.v{width}f64({v} %x#, {v} %x#, {v} %x#)")}
           %j = add i64 %i, 1
           %more = icmp ult i64 %j, {turns}
           br i1 %more, label %loop, label %done
         done:
-          store {v} %y, ptr %place, align 8
+          {each(f"store {v} %y#, ptr %p#, align 8")}
           ret void
         }}""")
     machine = llvm.Target.from_default_triple().create_target_machine(name, features)

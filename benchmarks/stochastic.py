@@ -51,7 +51,7 @@ if __name__ == "__main__":
             1.2, 1, 5000, {"method": "gillespie", "replicates": 4096}
         ),
     }
-    rates = {name: exact[name]() / seconds for name, seconds in best_seconds(exact, 2).items()}
+    rates = {name: exact[name]() / seconds for name, seconds in best_seconds(exact, 4).items()}
     rows = [
         (name, f"{rate / 1e6:.0f}", f"{rate / rates['rebop, R0 = 3']:.1f}")
         for name, rate in rates.items()

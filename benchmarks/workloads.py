@@ -92,7 +92,16 @@ S -> = S / 50 years
 E -> = E / 50 years
 I -> = I / 50 years
 """
-ROBERTSON = "k1 = 1\nk2 = 1\nA(0) = 1\nB(0) = 0\nC(0) = 0\nA -> B = k1 * A\nB -> A = k2 * B * C\nB -> C = 3e7 * B^2"
+ROBERTSON = """
+k1 = 1
+k2 = 1
+A(0) = 1
+B(0) = 0
+C(0) = 0
+A -> B = k1 * A
+B -> A = k2 * B * C
+B -> C = 3e7 * B^2
+"""
 AGES = """
 q = 0.05
 sigma = 0.2
@@ -114,7 +123,8 @@ def ages() -> Workload:
         DATA / "uk_prem2021_all.csv", delimiter=",", skiprows=1, usecols=range(1, 17)
     )
     mixing = contacts / people
-    head = f'dim age = labels("{DATA}/uk_population_2020.csv")\npop[a in age] = table("{DATA}/uk_population_2020.csv")'
+    head = f'dim age = labels("{DATA}/uk_population_2020.csv")'
+    head += f'\npop[a in age] = table("{DATA}/uk_population_2020.csv")'
     head += f'\nC[a in age, b in age] = table("{DATA}/uk_prem2021_all.csv")'
 
     def slopes(t, y, p, m):

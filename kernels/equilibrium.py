@@ -61,12 +61,10 @@ class Settler:
             np.full_like(state, np.nan), np.full(runs, np.nan), np.full(runs, np.nan)
         )
         window = stacked([self._span], [ZERO], known, (runs,))[0]
-        left, mean, before = np.arange(runs), state, state
+        left, mean = np.arange(runs), state
         for turn in range(_WINDOWS):
             going = np.isfinite(state).all(axis=0)
-            # An oscillation's mean settles long before the oscillation does.
-            ready = np.flatnonzero(going & _near(mean, before))
-            if ready.size:
+            if (ready := np.flatnonzero(going)).size:
                 tried = self._polish(mean[:, ready], subset(known, left[ready]), circling=turn > 5)
                 good = np.isfinite(tried.stable)
                 for whole, part in zip(vars(found).values(), vars(tried).values(), strict=True):
@@ -74,7 +72,7 @@ class Settler:
                 going[ready[good]] = False
             if not going.any():
                 break
-            left, before = left[going], mean[:, going]
+            left = left[going]
             inputs = unstacked(state[:, going], self._origins) | {self._window: window[left]}
             outcome = solve(self._onward, subset(known, left) | inputs, len(left))
             results = np.where(np.isin(outcome.status, KEEPS_VALUES), outcome.results[2:], np.nan)

@@ -109,13 +109,12 @@ def numba_kernel(program: Program, width: int, vector: int) -> tuple[Any, int]:
                 due = attempt()
                 while due:
                     lane = first_lane(due)
-                    at, saved = position[lane], vector
-                    while saved == vector:
-                        saved = save(lane, run_in[lane], at, times, time_count, series)
-                        at += saved
+                    saved = save(lane, run_in[lane], position[lane], times, time_count, series)
+                    at = position[lane] + saved
                     position[lane], last_saved()[lane] = at, times[at]
                     next_saved()[lane] = times[at + 1]
-                    due &= due - 1
+                    # One flat loop: in a nested one, LLVM would spill every coefficient first.
+                    due &= due - (saved < vector)
                 running = advance()
                 if next_run < runs:
                     idle += width - count_lanes(running)

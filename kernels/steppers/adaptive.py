@@ -26,7 +26,7 @@ from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
 SHORTEST_STEP = 2.0**-50  # of the time: anything shorter hardly moves the clock
-_STIFF_STEPS = 1000  # still to go, for a second start to pay
+_STIFF_STEPS = 5000  # still to go, for a second start to pay
 _CORNERED_STEP = 2.0**-44
 
 

@@ -98,7 +98,7 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
     cores = options.threads or available_cores()
     if options.client is not None:
         cores = max(options.cores, sum(options.client.nthreads().values()))
-    pieces = 8 * cores * options.part[1]
+    pieces = max(8 * cores * options.part[1] - 6, 2)
     if options.out is None:
         return Job(
             simulator, MemorySink(schema, chunks_for(simulator, pieces, options.chunk_size))
