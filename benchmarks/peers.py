@@ -11,6 +11,7 @@ from timing import ROOT, best_seconds, one_core, print_table
 
 one_core()
 
+import jax
 import numpy as np
 import solvers
 from arithmetic import flops_per_run, peak_flops
@@ -32,6 +33,12 @@ class Entry:
     curve: tuple[tuple[float, float], ...] = ()  # error, and seconds per run
 
 
+def diffrax_batches(small: bool) -> tuple[int, ...]:
+    if jax.default_backend() == "cpu":
+        return (64, 256, 1024) if small else (16, 64)
+    return (2**12, 2**15) if small else (2**10, 2**12)
+
+
 def entries(load: Workload) -> list[Entry]:
     found = [
         Entry("episweep", solvers.episweep(load)),
@@ -45,8 +52,9 @@ def entries(load: Workload) -> list[Entry]:
         ]
         found += [
             Entry(f"diffrax, batch {n}", solvers.diffrax(load, n), max(n, CHECKED))
-            for n in ((64, 256, 1024) if small else (16, 64))
+            for n in diffrax_batches(small)
         ]
+        found.append(Entry("episweep on JAX", solvers.episweep(load, backend="jax"), 4096))
         found.append(Entry("scalar Numba", solvers.scalar_numba(load)))
     return found
 
@@ -88,7 +96,9 @@ def compare(load: Workload, peak: float, words: list[str]) -> tuple[list[Entry],
         calibrate(entry, load, exact)
         batches = max(int(SECONDS / entry.curve[-2][1] / entry.runs), 1)
         sizes[entry.name] = (
-            load.runs if entry.name == "episweep" else min(batches * entry.runs, load.runs)
+            load.runs
+            if entry.name == "episweep"
+            else max(min(batches * entry.runs, load.runs), entry.runs)
         )
         parameters = load.parameters(sizes[entry.name])
         calls[entry.name] = lambda e=entry, p=parameters: e.solve(p, e.tolerance)
@@ -117,9 +127,10 @@ def main(words: list[str]) -> None:
     chosen = [load for load in every if any(word in load.name for word in words)] or every
     peers = [word for word in words if not any(word in load.name for load in every)]
     peak, figure = peak_flops(), Figure(figsize=(12, 7), layout="constrained")
-    print(f"The core's peak: {peak / 1e9:.0f} GFLOP/s")
+    print(f"The core's peak: {peak / 1e9:.0f} GFLOP/s. JAX runs on {jax.devices()[0]}.")
     colours = {
         "episweep": "#0072b2",
+        "episweep on JAX": "#56b4e9",
         "heyoka": "#e69f00",
         "diffrax": "#009e73",
         "scalar Numba": "#cc79a7",

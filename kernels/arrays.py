@@ -9,6 +9,9 @@ import numpy as np
 from .graph import Node, walk
 from .operations import Array, operate
 
+_MOST_UNROLLED = 16
+_REDUCTIONS = {"add": "sum", "larger": "max", "smaller": "min", "and": "all", "or": "any"}
+
 
 def evaluate(
     roots: Iterable[Node], known: Mapping[Node, Array], batch: int = 1, xp: Any = np
@@ -34,13 +37,20 @@ def _value(node: Node, operands: list[Array], batch: int, xp: Any) -> Array:
         case "take":
             return operands[0].reshape(node.args[0].size, *operands[0].shape[-batch:])[node.detail]
         case "lookup":
-            return operands[0].reshape(-1)[operands[1].astype(int)]
+            return xp.take(operands[0].reshape(-1), operands[1].astype(int), mode="clip")
         case "locate":
             return xp.maximum(
                 xp.searchsorted(operands[0].reshape(-1), operands[1], "right") - 1.0, 0.0
             )
         case "fold":
-            # One by one: NumPy's own sum orders its terms by the array's layout and length.
-            folded = functools.reduce(functools.partial(operate, xp, node.detail[0]), operands[0])
+            folded = _folded(node.detail[0], operands[0], xp)
             return folded.reshape(node.shape + folded.shape[-batch:])
     return operate(xp, node.op, *operands)
+
+
+def _folded(op: str, terms: Array, xp: Any) -> Array:
+    if xp is np and op == "add":  # in order: NumPy's own sum goes by the array's layout and length
+        return np.add.accumulate(terms, dtype=float)[-1]
+    if xp is not np and len(terms) > _MOST_UNROLLED:
+        return getattr(xp, _REDUCTIONS[op])(terms * 1.0, axis=0)
+    return functools.reduce(functools.partial(operate, xp, op), terms)

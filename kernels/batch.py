@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .graph import Node
-from .program import Program
-from .staging import OWN, SHARED
+from .arrays import evaluate
+from .graph import Node, read
+from .operations import Array
+from .program import SERIES, SUMMARY, Program
 from .status import Status
 
 Doubles = NDArray[np.float64]
@@ -22,50 +24,31 @@ def cancel_flag() -> NDArray[np.int64]:
     return np.zeros(1, dtype=np.int64)
 
 
+def track(series: Node, times: int) -> Node:
+    """A series at all the saved times at once, as one row of cells: (cell, time) flattened."""
+    buffer, number = series.detail
+    return read(f"{buffer} track", number, (series.size * times,))
+
+
 @dataclass(frozen=True)
 class Batch:
-    runs: int
-    shared: Doubles
-    common: Doubles  # the buffer OWN, where it is the same for every run
-    varied_cells: NDArray[np.int64]  # its other cells,
-    varied: Doubles  # and their values, laid out (cell, run)
-    times: Doubles
-    cancelled: NDArray[np.int64]
-    into: Mapping[int, Doubles]  # series to write in place
+    """Each array holds a leaf's cells, along a last axis of `runs` values or of one."""
 
-    @staticmethod
-    def pack(
-        inputs: Mapping[Node, Doubles],
-        runs: int,
-        times: Doubles,
-        cancelled: NDArray[np.int64],
-        into: Mapping[int, Doubles],
-    ) -> Batch:
-        """`inputs` holds each leaf's cells, along a last axis of `runs` values or of one."""
-        buffers = {
-            name: np.zeros(1 + sum(leaf.size for leaf in inputs if name in leaf.reads))
-            for name in (OWN, SHARED)
-        }
-        cells: list[int] = []
-        rows = [np.empty((0, runs))]
-        for leaf, values in inputs.items():
-            name, offset = leaf.detail
-            if values.shape[-1] == 1:
-                buffers[name][offset : offset + leaf.size] = values.ravel()
-            else:
-                cells += range(offset, offset + leaf.size)
-                rows.append(values.reshape(leaf.size, runs))
-        varied = np.ascontiguousarray(np.concatenate(rows))
-        varied_cells = np.array(cells, dtype=np.int64)
-        return Batch(
-            runs, buffers[SHARED], buffers[OWN], varied_cells, varied, times, cancelled, into
-        )
+    known: Mapping[Node, Doubles]
+    runs: int
+    times: Doubles = field(default_factory=lambda: np.zeros(0))
+    cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
+    into: Mapping[int, Doubles] = field(default_factory=dict)  # series to write in place
+    score: Node | None = None  # one number per run, from `known`, the summaries and the tracks
+    keeps_series: bool = True  # else they are for the score alone
 
 
 @dataclass(frozen=True)
 class Outcome:
     results: Doubles  # laid out (cell, run): status, steps, then each summary's cells
     series: list[Doubles]  # each laid out (run, cell, time)
+    score: Doubles | None = None
+    devices: frozenset[str] = frozenset()
 
     @staticmethod
     def empty(program: Program, batch: Batch) -> Outcome:
@@ -77,7 +60,7 @@ class Outcome:
             else np.empty((batch.runs, math.prod(series.shape), len(batch.times)))
             for number, series in enumerate(program.series)
         ]
-        return Outcome(results, series)
+        return Outcome(results, series, None if batch.score is None else np.empty(batch.runs))
 
     @property
     def status(self) -> Doubles:
@@ -88,3 +71,35 @@ class Outcome:
     def steps(self) -> Doubles:
         row: Doubles = self.results[1]
         return row
+
+    def put(self, runs: Any, part: Outcome) -> None:
+        """Take `part` as the outcome of some of the runs."""
+        self.results[:, runs] = part.results
+        for whole, series in zip(self.series, part.series, strict=False):
+            whole[runs] = series
+        if self.score is not None:
+            self.score[runs] = part.score
+
+
+def summaries(program: Program, results: Array) -> dict[Node, Array]:
+    known, row = {}, 2
+    for number, summary in enumerate(program.summaries):
+        leaf = read(SUMMARY, number, summary.shape)
+        known[leaf] = results[row : row + leaf.size].reshape(*leaf.shape, -1)
+        row += leaf.size
+    return known
+
+
+def scored(
+    score: Node,
+    program: Program,
+    known: Mapping[Node, Array],
+    results: Array,
+    series: list[Array],
+    xp: Any = np,
+) -> Array:
+    runs, known = results.shape[1], {**known, **summaries(program, results)}
+    for number, (saved, values) in enumerate(zip(program.series, series, strict=True)):
+        leaf = track(read(SERIES, number, saved.shape), values.shape[2])
+        known[leaf] = values.reshape(runs, -1).T.reshape(*leaf.shape, runs)
+    return xp.broadcast_to(evaluate([score], known, xp=xp)[0], (runs,))

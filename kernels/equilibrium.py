@@ -7,6 +7,7 @@ answer counts if it is close to that mean and the run is not about to leave it.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,11 @@ class Settler:
         self._span = program.solver.stop - program.solver.start
         self._origins = [read(VARIED, _FIRST_INPUT + i, y.shape) for i, y in enumerate(self.states)]
         parts = zip(program.compartments, self._origins, self.slopes, strict=True)
-        tolerances = {"rtol": constant(1e-8), "atol": constant(1e-280), "max_steps": constant(2e5)}
+        tolerances: dict[str, Any] = {
+            "rtol": constant(1e-8),
+            "atol": constant(1e-280),
+            "max_steps": constant(2e5),
+        }
         self._onward = Program(
             tuple(Compartment(c.state, c.shape, origin, slope) for c, origin, slope in parts),
             (),
@@ -63,7 +68,7 @@ class Settler:
         window = stacked([self._span], [ZERO], known, (runs,))[0]
         left, mean = np.arange(runs), state
         for turn in range(_WINDOWS):
-            going = np.isfinite(state).all(axis=0)
+            going = np.asarray(np.isfinite(state).all(axis=0))
             if (ready := np.flatnonzero(going)).size:
                 tried = self._polish(mean[:, ready], subset(known, left[ready]), circling=turn > 5)
                 good = np.isfinite(tried.stable)

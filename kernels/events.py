@@ -2,12 +2,14 @@
 
 import math
 
-from .graph import ONE, Node, apply, fold_all, larger, where
+from .graph import ONE, Node, apply, by_precision, fold_all, larger, where
 from .program import Event, Program
 from .routine import Code
 from .segment import just_after
 from .status import Status
 from .steppers.stepper import RUNNING, fail
+
+_SLACK = by_precision(1e-12, 1e-6)
 
 
 class Events:
@@ -52,7 +54,7 @@ class Events:
             ):
                 after = code.let(value + gain)
                 short = (after < 0) & (gain < 0)
-                beyond_round_off = -after > 1e-12 * abs(value) + 100 * program.solver.atol
+                beyond_round_off = -after > _SLACK * abs(value) + 100 * program.solver.atol
                 fail(code, fold_all("or", [short & beyond_round_off]), Status.OVERDRAWN)
                 new[state] = where(short, 0.0, after)
             code.set(

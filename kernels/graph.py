@@ -128,6 +128,11 @@ def constant(value: ArrayLike) -> Node:
     return make("constant", (), array.shape, array)
 
 
+def by_precision(double: float, single: float) -> Node:
+    """A constant that depends on how many digits the back end keeps."""
+    return make("by_precision", (constant(double), constant(single)), ())
+
+
 def read(buffer: str, offset: int = 0, shape: Shape = ()) -> Node:
     """A leaf: the cells of `buffer` from `offset` on."""
     return make("read", (), shape, (buffer, offset))
@@ -346,3 +351,37 @@ def rewrite(
 
 def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
     return rewrite([root], replacements=replacements)[0]
+
+
+def cellwise(
+    root: Node, cells: Cells, buffers: frozenset[str], leaf: Callable[[Node, Cells], Node]
+) -> Node:
+    """`cells` of `root`, with all indexing pushed down to the leaves that read `buffers`.
+
+    `leaf` can then give each of the cells its own view of them, such as its own time.
+    """
+    done: dict[tuple[Node, Shape, bytes], Node] = {}
+
+    def picked(node: Node, cells: Cells) -> Node:
+        key = (node, cells.shape, cells.tobytes())
+        if key not in done:
+            done[key] = pushed(node, cells)
+        return done[key]
+
+    def pushed(node: Node, cells: Cells) -> Node:
+        if not node.reads & buffers:
+            return take(node, node.shape, cells)
+        if node.op == "read":
+            return leaf(node, cells)
+        if node.op == "take":
+            return picked(node.args[0], node.detail.ravel()[cells])
+        if node.op == "fold":
+            op, length, _ = node.detail
+            terms = np.add.outer(np.arange(length) * node.size, cells)
+            return fold(op, picked(node.args[0], terms), length, cells.ndim)
+        if node.op == "lookup":
+            return rebuild(node, [node.args[0], picked(node.args[1], cells)])
+        places = (np.broadcast_to(cells_of(arg.shape), node.shape).ravel() for arg in node.args)
+        return rebuild(node, map(picked, node.args, (place[cells] for place in places)))
+
+    return picked(root, cells)

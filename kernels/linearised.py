@@ -56,7 +56,7 @@ class Jacobian:
         return np.moveaxis(stacked(self._changes, self._states, point, (self._size, runs)), -1, 0)
 
 
-def solved(matrices: Doubles, sides: Doubles) -> Doubles:
+def solved(matrices: Doubles, sides: Doubles) -> np.ndarray:
     """NaN where a matrix is singular, so that one run cannot fail the others."""
     try:
         return np.linalg.solve(matrices, sides)
@@ -72,5 +72,5 @@ def solved(matrices: Doubles, sides: Doubles) -> Doubles:
 def eigenvalues(matrices: Doubles) -> np.ndarray:
     if matrices.shape[-1] == 1:
         return matrices[:, 0]
-    sound = np.isfinite(matrices).all(axis=(1, 2))[:, None]
+    sound = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))[:, None]
     return np.where(sound, np.linalg.eigvals(np.where(sound[..., None], matrices, 0.0)), np.nan)

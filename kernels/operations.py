@@ -19,6 +19,7 @@ _NAMED = {
     "exp": "exp",
     "expm1": "expm1",
     "log": "log",
+    "positive_log": "log",
     "log1p": "log1p",
     "sqrt": "sqrt",
     "sin": "sin",
@@ -39,6 +40,7 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "larger": lambda xp, a, b: xp.where(a > b, a, b),
     "smaller": lambda xp, a, b: xp.where(a < b, a, b),
     "log_gamma": lambda xp, x: _special(xp).gammaln(x),
+    "by_precision": lambda xp, double, single: double if double.itemsize == 8 else single,
 }
 
 COMPARISONS = frozenset({"less", "less_equal", "equal"})
@@ -51,9 +53,24 @@ def operate(xp: Any, op: str, *operands: Array) -> Array:
         first = 1 if op == "where" else 0
         numbers = (x * 1.0 if x.dtype == bool else x for x in operands[first:])
         operands = (*operands[:first], *numbers)
+    if op.startswith("word_"):
+        return _on_words(op.split("_")[1:], *(x.view("uint64") for x in operands)).view("float64")
     if op in _COMPOSED:
         return _COMPOSED[op](xp, *operands)
     return getattr(xp, _NAMED[op])(*operands)
+
+
+def _on_words(op: list[str], word: Array, *other: Array) -> Array:
+    match op:
+        case ["shift", places]:
+            return word << int(places)
+        case ["rotate", places]:
+            return (word << int(places)) | (word >> 64 - int(places))
+        case ["mantissa"]:  # the top 52 bits, as a number from 1 up to 2
+            return (word >> 12) | (1023 << 52)
+        case ["xor"]:
+            return word ^ other[0]
+    return word + other[0]
 
 
 def _special(xp: Any) -> Any:

@@ -15,6 +15,7 @@ from .graph import ZERO, Cells, Node, Shape, read, spread, substitute
 
 # The buffers that a program's expressions read.
 FIXED, VARIED, STATE, FLOW = "fixed", "varied", "state", "flow"
+SUMMARY, SERIES = "summary", "series"  # and those of what a kernel gives back
 TIME = read("time")
 STEP = read("step")  # `dt` in an update rule
 

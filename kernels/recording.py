@@ -54,4 +54,4 @@ class Recorder:
         return where(earlier, self._unsaved[integrand], 0.0) + within
 
 
-NEVER = 1e300  # stands before the first saved time and after the last; infinity would give NaN
+NEVER = 1e30  # stands before the first saved time and after the last; infinity would give NaN

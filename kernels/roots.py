@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .calculus import derivative
-from .graph import ONE, Node, Shape, equal, larger, smaller, where
+from .graph import ONE, Node, Shape, by_precision, equal, larger, smaller, where
 from .routine import Code
 from .segment import OFFSET, at
 
-_PRECISION = 2.0**-36  # of the first bracket
+_PRECISION = by_precision(2.0**-36, 2.0**-20)  # of the first bracket
 _SECANT_TRIES = 12
 
 

@@ -7,19 +7,18 @@ import numpy as np
 
 from .graph import (
     ZERO,
-    Cells,
     Node,
+    by_precision,
     cells_of,
-    fold,
+    cellwise,
     read,
-    rebuild,
     substitute,
-    take,
 )
 from .program import TIME, Solver
 
 OFFSET = read("offset")  # time since the segment began
-ROUND_OFF = 2.0**-44  # times this close, relative to their size, are the same time
+# Times this close, relative to their size, are the same time.
+ROUND_OFF = by_precision(2.0**-44, 2.0**-22)
 
 
 @dataclass(frozen=True)
@@ -66,28 +65,5 @@ def at(curve: Node, offset: Node) -> Node:
     """A curve's value at `offset`, which may differ from cell to cell."""
     if not offset.shape:
         return substitute(curve, {OFFSET: offset})
-    done: dict[tuple[Node, tuple[int, ...], bytes], Node] = {}
-
-    def cellwise(node: Node, cells: Cells) -> Node:
-        """Push all indexing below OFFSET, so that each cell sees the others at its own offset."""
-        key = (node, cells.shape, cells.tobytes())
-        if key not in done:
-            done[key] = offset if node is OFFSET else pushed(node, cells)
-        return done[key]
-
-    def pushed(node: Node, cells: Cells) -> Node:
-        if not OFFSET.reads <= node.reads:
-            return take(node, node.shape, cells)
-        if node.op == "take":
-            return cellwise(node.args[0], node.detail.ravel()[cells])
-        if node.op == "fold":
-            op, length, _ = node.detail
-            terms = np.add.outer(np.arange(length) * node.size, cells)
-            return fold(op, cellwise(node.args[0], terms), length, cells.ndim)
-        if node.op == "lookup":
-            return rebuild(node, [node.args[0], cellwise(node.args[1], cells)])
-        places = (np.broadcast_to(cells_of(arg.shape), node.shape).ravel() for arg in node.args)
-        return rebuild(node, map(cellwise, node.args, (place[cells] for place in places)))
-
-    shape = np.broadcast_shapes(curve.shape, offset.shape)
-    return cellwise(curve, np.broadcast_to(cells_of(curve.shape), shape))
+    cells = np.broadcast_to(cells_of(curve.shape), np.broadcast_shapes(curve.shape, offset.shape))
+    return cellwise(curve, cells, OFFSET.reads, lambda *_: offset)

@@ -143,7 +143,7 @@ def _margin(condition: Node) -> Node:
             return functools.reduce(larger, map(_margin, condition.args))
         case "not":
             return -_margin(condition.args[0])
-    return where(condition, 1e300, -1e300)
+    return where(condition, 1e30, -1e30)
 
 
 # For each kind of summary: who watches, and what is reported.

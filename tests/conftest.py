@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import helpers
 import hypothesis
 import pytest
 
@@ -26,6 +27,13 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the public data sets in ../shared are absent")
     return folder
+
+
+@pytest.fixture(params=["numba", "jax"])
+def backend(request, monkeypatch):
+    """Runs a test on each back end."""
+    monkeypatch.setattr(helpers, "BACKEND", request.param)
+    return request.param
 
 
 @pytest.fixture

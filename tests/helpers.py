@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 
 import sweep
 
+BACKEND = "numba"  # the fixture `backend` changes it
 CONFIGS = Path(__file__).parents[1] / "configs"
 
 MEASLES = """
@@ -44,7 +45,7 @@ def study(model, stop=100, **sections):
 
 
 def run(model, stop=100, **sections):
-    return sweep.run(study(model, stop, **sections))
+    return sweep.run(study(model, stop, **sections), backend=BACKEND)
 
 
 def run_quietly(model, stop=100, **sections):

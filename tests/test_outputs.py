@@ -7,6 +7,7 @@ from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+pytestmark = pytest.mark.usefixtures("backend")
 CHAIN = "a = 0.5\nb = 0.2\nX(0) = 1\nY(0) = 0\ninto: X -> Y = a * X\nout: Y -> = b * Y"
 TOP = np.log(0.5 / 0.2) / 0.3
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 import sweep
 
+pytestmark = pytest.mark.usefixtures("backend")
 BIRTH_DEATH = "X(0) = {}\nSink(0) = 0\nX -> 2 X = 0.1 * k * X\nX -> {} = 0.11 * X"
 ARRIVALS = "X(0) = 0\n-> {} X = {} * k\nX -> = {} * X"
 DIMERS = "P(0) = 100\nP2(0) = 0\n2 P -> P2 = 0.001 * k * P * (P - 1) / 2\nP2 -> 2 P = 0.01 * P2"
@@ -144,7 +145,7 @@ def test_a_large_population_follows_the_differential_equations(solver):
 
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
-def test_threads_chunks_saved_times_and_more_runs_change_no_trajectory(method):
+def test_threads_chunks_saved_times_and_more_runs_change_no_trajectory(method, backend):
     def content(replicates=40, every=1):
         solver, outputs = {"method": method, "replicates": replicates}, {"I": "I", "top": "peak(I)"}
         vary = {"beta": [0.2, 0.5]}
@@ -159,10 +160,11 @@ def test_threads_chunks_saved_times_and_more_runs_change_no_trajectory(method):
             outputs=outputs,
         )
 
-    whole = sweep.run(content(), threads=1)
-    assert_same_bits(sweep.run(content(), chunk_size=7), whole)
+    whole = sweep.run(content(), backend=backend, threads=1)
+    assert_same_bits(sweep.run(content(), backend=backend, chunk_size=7), whole)
     assert_same_bits(
-        sweep.run(content(9, 20)), whole.isel(replicate=slice(9), time=slice(None, None, 20))
+        sweep.run(content(9, 20), backend=backend),
+        whole.isel(replicate=slice(9), time=slice(None, None, 20)),
     )
     assert len(np.unique(whole.top)) > 10
 

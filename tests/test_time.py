@@ -8,6 +8,7 @@ from scipy import stats
 
 import sweep
 
+pytestmark = pytest.mark.usefixtures("backend")
 FINAL = {"x": "final(X)"}
 
 

@@ -4,16 +4,20 @@ import ctypes
 import functools
 import os
 import threading
+from collections.abc import Mapping
 
 import llvmlite.binding as llvm
 import numpy as np
 
-from ..batch import Batch, Outcome
+from ..batch import Batch, Doubles, Outcome, scored
+from ..graph import Node
 from ..program import Program
 from ..recording import NEVER
+from ..staging import OWN, SHARED
 from .cache import MachineCode, cached
 
 _PADDING = 8  # doubles in the widest vector, and in a cache line
+_DEVICES = frozenset({"numba:cpu"})
 _compiling = threading.Lock()
 _kernels: dict[str, "Kernel"] = {}
 
@@ -65,7 +69,7 @@ class Kernel:
         self._function = prototype(self._engine.get_function_address(code.entry))
         self._heap_doubles = code.heap_doubles
 
-    def __call__(self, batch: Batch) -> Outcome:
+    def __call__(self, inputs: Mapping[Node, Doubles], batch: Batch) -> Outcome:
         program, runs = self._program, batch.runs
         heap = np.zeros(self._heap_doubles + _PADDING)
         heap = heap[-heap.ctypes.data // 8 % _PADDING :]
@@ -73,10 +77,35 @@ class Kernel:
         outcome = Outcome.empty(program, batch)
         series = np.array([array.ctypes.data for array in outcome.series], dtype=np.int64)
         slots = np.zeros(2, dtype=np.int64)
+        shared, common, varied_cells, varied = _packed(inputs, runs)
         arguments = (
-            *(slots[:1], slots[1:], heap, batch.shared, batch.common),
-            *(batch.varied_cells, len(batch.varied_cells), batch.varied, runs),
+            *(slots[:1], slots[1:], heap, shared, common),
+            *(varied_cells, len(varied_cells), varied, runs),
             *(times, len(batch.times), series, outcome.results, batch.cancelled),
         )
         self._function(*(x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments))
-        return outcome
+        score = None
+        if batch.score is not None:
+            score = scored(
+                batch.score, program, batch.known, outcome.results, outcome.series
+            ).copy()
+        return Outcome(outcome.results, outcome.series, score, _DEVICES)
+
+
+def _packed(inputs: Mapping[Node, Doubles], runs: int) -> tuple[np.ndarray, ...]:
+    """SHARED; OWN where it is the same for every run; its other cells, and their values."""
+    buffers = {
+        name: np.zeros(1 + sum(leaf.size for leaf in inputs if name in leaf.reads))
+        for name in (OWN, SHARED)
+    }
+    cells: list[int] = []
+    rows = [np.empty((0, runs))]
+    for leaf, values in inputs.items():
+        name, offset = leaf.detail
+        if values.shape[-1] == 1:
+            buffers[name][offset : offset + leaf.size] = values.ravel()
+        else:
+            cells += range(offset, offset + leaf.size)
+            rows.append(values.reshape(leaf.size, runs))
+    varied = np.ascontiguousarray(np.concatenate(rows))
+    return buffers[SHARED], buffers[OWN], np.array(cells, dtype=np.int64), varied

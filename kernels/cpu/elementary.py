@@ -118,6 +118,7 @@ _EXPANSIONS: dict[str, Callable[..., Node]] = {
     "tanh": _tanh,
     "pow": _pow,
     "locate": _locate,
+    "by_precision": lambda double, _: double,
 }
 
 

@@ -11,6 +11,7 @@ from ..graph import (
     Node,
     Value,
     apply,
+    by_precision,
     finite,
     fold_all,
     larger,
@@ -25,9 +26,10 @@ from ..status import Status
 from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
-SHORTEST_STEP = 2.0**-50  # of the time: anything shorter hardly moves the clock
+# Of the time: anything shorter hardly moves the clock.
+SHORTEST_STEP = by_precision(2.0**-50, 2.0**-23)
 _STIFF_STEPS = 5000  # still to go, for a second start to pay
-_CORNERED_STEP = 2.0**-44
+_CORNERED_STEP, _HARMLESS = by_precision(2.0**-44, 2.0**-20), by_precision(1e-9, 1e-5)
 
 
 def rough_power(x: Node, exponent: float) -> Node:
@@ -107,7 +109,9 @@ class Adaptive(Stepper):
         with code.when(RUNNING & (self.step < self.shortest(_CORNERED_STEP))):
             # No step is short enough when a rate jumps and feeds a nearly empty compartment.
             largest = fold_all("larger", map(abs, self.states))
-            harmless = fold_all("larger", map(abs, errors[:count])) <= 1e-9 * larger(largest, 1e-9)
+            harmless = fold_all("larger", map(abs, errors[:count])) <= _HARMLESS * larger(
+                largest, 1e-9
+            )
             with code.only(~accepted & sound & harmless):
                 code.set({accepted: 1.0, self.step: 2 * self.shortest(_CORNERED_STEP)})
             stuck = self.step < self.shortest(SHORTEST_STEP)

@@ -6,7 +6,7 @@ The step is the one at which the last two terms reach the tolerance, so none is 
 import math
 
 from ..expansion import Expansion
-from ..graph import ONE, finite, fold_all, horner, larger, smaller
+from ..graph import ONE, by_precision, finite, fold_all, horner, larger, smaller
 from ..segment import OFFSET, Segment
 from ..status import Status
 from .adaptive import SHORTEST_STEP, Adaptive, rough_power
@@ -33,7 +33,12 @@ class Taylor(Adaptive):
             sizes = [abs(terms[k]) * weight for terms, weight in zip(series, weights, strict=True)]
             # An undefined output must not stop the run.
             worst = fold_all(
-                "larger", [1e-300 * ONE, *sizes[:count], *(larger(x, 0.0) for x in sizes[count:])]
+                "larger",
+                [
+                    by_precision(1e-300, 1e-37),
+                    *sizes[:count],
+                    *(larger(x, 0.0) for x in sizes[count:]),
+                ],
             )
             step = smaller(0.9 * rough_power(worst, -1 / k), step)
         for base in expansion.radicands:  # a root's series goes on smoothly past its branch point

@@ -24,7 +24,8 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter; may be repeated."),
 ]
-Backend = Annotated[str, typer.Option(metavar="NAME", help="numba, or jax.")]
+BackendName = Annotated[str, typer.Option(metavar="NAME", help="numba, jax, jax:gpu or jax:cpu.")]
+Precision = Annotated[str, typer.Option(metavar="NAME", help="double, or single with JAX.")]
 ChunkSize = Annotated[
     int | None, typer.Option(min=1, metavar="RUNS", help="The most runs in a chunk.")
 ]
@@ -50,7 +51,8 @@ def run(
     threads: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="By default one per core.")
     ] = None,
-    backend: Backend = "numba",
+    backend: BackendName = "numba",
+    precision: Precision = "double",
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Use local Dask workers.")
     ] = None,
@@ -67,10 +69,13 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a study, and summarise its result."""
+    from ..execution.backend import Backend
     from ..execution.options import Options
     from .running import parse_part, run_study
 
-    options = Options(out, backend, threads, None, parse_part(part), overwrite, chunk_size)
+    options = Options(
+        out, Backend(backend, precision), threads, None, parse_part(part), overwrite, chunk_size
+    )
     run_study(study, settings or [], options, workers, scheduler, cluster)
 
 
@@ -85,16 +90,22 @@ def submit(
     partition: Annotated[str | None, typer.Option(help="Slurm's partition.")] = None,
     account: Annotated[str | None, typer.Option(help="Slurm's account.")] = None,
     settings: Settings = None,
-    backend: Backend = "numba",
+    backend: BackendName = "numba",
+    precision: Precision = "double",
     chunk_size: ChunkSize = None,
+    gpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="For each task.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
 ) -> None:
     """Submit a study to Slurm as a job array."""
+    from ..execution.backend import Backend
     from ..execution.options import Options
     from .submitting import submit
 
-    options = Options(out, backend, threads, part=(1, parts), chunk_size=chunk_size)
+    options = Options(
+        out, Backend(backend, precision), threads, part=(1, parts), chunk_size=chunk_size
+    )
     directives = {"time": time, "mem": memory, "partition": partition, "account": account}
+    directives["gres"] = f"gpu:{gpus}" if gpus else None
     submit(study, settings or [], options, directives, dry_run)
 
 

@@ -50,7 +50,9 @@ def array_script(
         "--threads",
         str(options.threads),
         "--backend",
-        options.backend,
+        options.backend.name,
+        "--precision",
+        options.backend.precision,
         *(f"--set={s}" for s in settings),
     ]
     command += ["--chunk-size", str(options.chunk_size)] * bool(options.chunk_size)

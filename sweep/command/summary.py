@@ -19,6 +19,7 @@ def summarise(result: xr.Dataset) -> None:
     if provenance.title:
         say(provenance.title, "bold")
     _runs(result)
+    _devices(result, provenance)
     score = provenance.outputs[-2] if provenance.study.get("observe") else None
     names = [name for name in provenance.outputs if name not in (STATUS, score)]
     design = provenance.sample.method if provenance.sample else None
@@ -52,6 +53,13 @@ def _runs(result: xr.Dataset) -> None:
             say(f"  {ending.count:,} {code.name.lower()}: {ADVICE[code]}", "yellow")
             if ending.example and code != Status.PENDING:
                 say(f"    for example at {settings(ending.example)}")
+
+
+def _devices(result: xr.Dataset, provenance: Provenance) -> None:
+    if "jax" in (devices := result.attrs.get("devices", "")):
+        say(f"Computed on {', '.join(devices.split())}, in {provenance.precision} precision")
+    if on_cpu := result.attrs.get("on_cpu"):
+        say(f"  but on the CPU: {', '.join(on_cpu.split())}")
 
 
 def _outputs(result: xr.Dataset, names: list[str]) -> None:

@@ -42,7 +42,7 @@ class Analyser:
                 free = wanted.reproduction.disease_free(known, runs, solve)
                 lost |= np.isnan(free[states[0]]).reshape(-1, runs).any(axis=0)
             if wanted.final_states:
-                last = stacked(wanted.final_states, states, results, (1, runs))[:, 0]
+                last = stacked(wanted.final_states, states, results, (runs,))
                 rest, point = self._equilibrium(last, known, solve)
                 lost |= np.isnan(rest.stable)
             for (kind, value), leaf in wanted.leaves.items():
@@ -59,7 +59,7 @@ class Analyser:
                         values[leaf] = rest.stable
                     case "equilibrium_period":
                         values[leaf] = rest.period
-        return {leaf: x[..., None, :] for leaf, x in values.items()}, lost
+        return values, lost
 
     def series(self, known: Known, times: Doubles, runs: int) -> dict[Node, Doubles]:
         """`known` holds the parameters and the saved series, each ending in the axes (time, run)."""

@@ -15,7 +15,7 @@ from ..kernels.batch import cancel_flag
 from ..store.schema import STATUS, Sink
 from .simulator import Request, Simulator
 
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES, _DEVICE_CHUNK_BYTES = 2**24, 2**28
 _MOST_RUNS, _FEWEST_RUNS = 2**18, 256
 
 
@@ -56,7 +56,7 @@ class Job:
         if self.cancelled.any():
             return Tally()
         arrays: dict[str, np.ndarray] = {**runs.values, STATUS: runs.status}
-        self.sink.note(runs.algorithms)
+        self.sink.note(runs.used)
         self.sink.write(
             box, {name: x.reshape(shape + x.shape[1:]) for name, x in arrays.items()}, drawn
         )
@@ -71,5 +71,9 @@ def chunks_for(simulator: Simulator, pieces: int, size: int | None = None) -> Ch
     most = (
         min(most, _MOST_RUNS // 8) if design.replicates else most
     )  # a run may be a million events
+    if (
+        simulator.backend.is_accelerated
+    ):  # a GPU is idle with less; the kernel cuts what is too much
+        size = size or min(_DEVICE_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS) or 1
     size = size or min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
     return Chunks.of_at_most(size, design.shape)

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, nearest
-
-BACKENDS = ("numba",)
+from ..errors import InputError
+from .backend import NUMBA, Backend
 
 
 @dataclass(frozen=True)
 class Options:
     out: Path | None = None
-    backend: str = "numba"
+    backend: Backend = NUMBA
     threads: int | None = None
     client: Any = None  # a Dask client
     part: tuple[int, int] = (1, 1)  # of a job array: which, counted from 1, and of how many
@@ -29,9 +28,6 @@ class Options:
                 raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
         if self.out and re.match(r"\w\w+:/", self.out.as_posix()):
             raise InputError(f"{self.out} looks like a URL", None, "Give the path of a folder.")
-        if self.backend not in BACKENDS:
-            cure = nearest(str(self.backend), BACKENDS, "The back ends")
-            raise InputError(f"unknown back end '{self.backend}'", None, cure)
         if self.client is not None and not hasattr(self.client, "nthreads"):
             raise InputError("client must be a distributed.Client", None, "Pass Client(address).")
         if self.part != (1, 1) and (self.out is None or self.overwrite):

@@ -20,6 +20,7 @@ from ..store.schema import ADVICE, Schema, Sink, schema_of
 from ..study.checks import check
 from ..study.recipe import Recipe, StudyLike
 from ..study.study import read_study
+from .backend import Backend
 from .job import Job, Tally, chunks_for
 from .options import Listener, Options
 from .simulator import Simulator
@@ -35,6 +36,7 @@ def run(
     threads: int | None = None,
     client: Any = None,
     *,
+    precision: str = "double",
     overwrite: bool = False,
     chunk_size: int | None = None,
 ) -> xr.Dataset:
@@ -44,14 +46,23 @@ def run(
         study: The path of a YAML file, or the same as a dict. An earlier result, or its path, is
             run again from its provenance.
         out: A Zarr store to write chunk by chunk, or to finish. Without it the result is in memory.
-        backend: "numba".
+        backend: "numba" for the CPU; "jax" for whatever device JAX has; "jax:gpu" or "jax:cpu" to
+            insist on one.
         threads: How many; by default, one for each core.
         client: A `distributed.Client`, whose workers then do the work.
+        precision: "double", or "single" with JAX.
         overwrite: Replace a result that `out` already holds.
         chunk_size: The most runs in a chunk. It changes no number.
     """
     path = None if out is None else Path(out).expanduser()
-    options = Options(path, backend, threads, client, overwrite=overwrite, chunk_size=chunk_size)
+    options = Options(
+        path,
+        Backend(backend, precision),
+        threads,
+        client,
+        overwrite=overwrite,
+        chunk_size=chunk_size,
+    )
     listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=5))
     sink, tally = execute(recipe_of(study), options, listener)
     for code, count in sorted(tally.statuses.items()):
@@ -66,6 +77,8 @@ def run(
 
 
 def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink, Tally]:
+    if options.backend.is_jax and options.client is None:
+        _ = options.backend.devices  # a missing one is reported before a store is made
     job, schema = prepare(recipe, options, listener)
     (part, parts), chunks = options.part, job.sink.chunks
     numbers = range(part - 1, len(chunks), parts)
@@ -75,7 +88,9 @@ def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink,
     listener.progress(0, runs)
     if options.client is None:
         job.simulator.compile()
-        tallies = on_threads(job, numbers, options.threads or available_cores())
+        tallies = on_threads(
+            job, numbers, options.threads or options.backend.threads(available_cores())
+        )
     else:
         from .workers import on_workers
 
@@ -91,10 +106,11 @@ def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink,
 def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, Schema]:
     """Check the study, and make ready the place for its result."""
     study = read_study(recipe)
-    notes = check(study)
+    backend = options.backend
+    notes = check(study) + backend.check(study)
     for note in notes:
         listener.warn(note)
-    simulator, schema = Simulator(study), schema_of(study, notes)
+    simulator, schema = Simulator(study, backend), schema_of(study, notes, backend.precision)
     cores = options.threads or available_cores()
     if options.client is not None:
         cores = max(options.cores, sum(options.client.nthreads().values()))
@@ -111,7 +127,7 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
     stored = claim_store(options.out, schema, chunks, options.overwrite)
     if stored.seed is not None and stored.seed != study.seed:
         study = read_study(replace(recipe, seed=stored.seed))
-        simulator, schema = Simulator(study), schema_of(study, notes)
+        simulator, schema = Simulator(study, backend), schema_of(study, notes, backend.precision)
     if stored.versions != schema.provenance.versions:
         listener.warn(
             f"{options.out} was begun with other package versions, so new runs may differ in the last digits"

@@ -10,19 +10,20 @@ from numpy.typing import NDArray
 
 from ..designs.design import Box, per_run
 from ..kernels.arrays import evaluate
-from ..kernels.batch import Doubles, Outcome, cancel_flag
-from ..kernels.graph import Node, read, walk
-from ..kernels.program import VARIED, Program
+from ..kernels.batch import Batch, Doubles, Outcome, cancel_flag, summaries, track
+from ..kernels.graph import ZERO, Node, read, walk
+from ..kernels.program import SERIES, VARIED, Program
 from ..kernels.random import seeds
 from ..kernels.status import KEEPS_VALUES, Status
-from ..language.analyses import EFFECTIVE
-from ..language.outputs import SERIES, SUMMARY, Output
-from ..study.observations import OBSERVED, TESTED, Observation
+from ..language.analyses import ANALYSIS, EFFECTIVE
+from ..language.outputs import Output
+from ..store.schema import Used
 from ..study.study import Study
 from .analyser import Analyser
-from .solving import Errand, Solving, solving
+from .backend import NUMBA, Backend
+from .solving import Solving, solving
 
-Known = dict[Node, Doubles]  # each array ends in the axes (time, run)
+Known = dict[Node, Doubles]  # each array ends in the axis of the runs, after that of time if any
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Runs:
     status: NDArray[np.uint8]
     values: dict[str, Doubles]  # laid out (run, time, the model's dimensions), as far as they apply
     steps: Doubles
-    algorithms: set[str]
+    used: Used
 
 
 @dataclass(frozen=True)
@@ -43,23 +44,23 @@ class Request:
 
 
 class Simulator:
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self._solving, self._analyser = Solving(study.program), Analyser(study)
-        observed = [o.times for o in study.observations if o.times is not None]
-        self._times = np.unique(np.concatenate([study.saved_times, *observed]))
+    def __init__(self, study: Study, backend: Backend = NUMBA) -> None:
+        self.study, self.backend, self._times = study, backend, study.kernel_times
+        self._solving, self._analyser = Solving(study.program, backend), Analyser(study)
         self._risky = {o.name for o in study.outputs if _can_be_undefined(study, o)}
 
     @functools.cached_property
     def doubles_per_run(self) -> int:
         program, inputs = self.study.program, self._solving.staged.inputs
+        score = self.study.score_value
         series = sum(math.prod(s.shape) for s in program.series) * len(self._times)
         own = sum(leaf.size for leaf, node in inputs.items() if VARIED in node.reads)
         own += self._analyser.doubles_per_run(len(self._times))
+        own += max(node.size for node in walk([ZERO if score is None else score]))
         return 2 + series + own + sum(math.prod(s.shape) for s in program.summaries)
 
     def compile(self) -> None:
-        self._solving.compile()
+        self._solving.kernel(self._solving.first)
 
     def __call__(self, request: Request) -> Runs:
         study = self.study
@@ -77,26 +78,27 @@ class Simulator:
                 holds = evaluate([need.holds], known)[0].reshape(-1, request.runs)
                 status[~holds.all(axis=0)] = need.status
 
-        results = self._summaries(outcome)
+        results = summaries(study.program, outcome.results)
+        used = {"algorithms": algorithms, "devices": set(outcome.devices)}
         if study.analyses.leaves:
             results |= self._analyse(known, results, status, request)
-        known = {leaf: value[..., None, :] for leaf, value in known.items()} | results
+            if self.backend.is_jax:
+                used["on_cpu"] = {kind for kind, _ in study.analyses.leaves}
+        known |= results
+        given = _timeless(known)
         values = self._outputs(
-            known | self._series(known, outcome, study.saved_times), request.runs
+            given | self._series(given, outcome, study.saved_times), request.runs
         )
         checked = [values[name] for name in self._risky]
         if study.score:
-            scores = (
-                self._score(observation, known, outcome) for observation in study.observations
-            )
-            values[study.score] = functools.reduce(np.add, scores, np.zeros(request.runs))
+            values[study.score] = self._score(known, outcome)
             checked.append(values[study.score])
         for array in checked:
             undefined = np.isnan(array).reshape(request.runs, -1).any(axis=1)
             status[undefined & (status == Status.OK)] = Status.UNDEFINED_OUTPUT
         if status.any() and (failed := ~np.isin(status, KEEPS_VALUES)).any():
             values = {name: np.where(failed, np.nan, array.T).T for name, array in values.items()}
-        return Runs(status, values, outcome.steps, algorithms)
+        return Runs(status, values, outcome.steps, used)
 
     def _solve(self, known: Known, request: Request) -> tuple[Outcome, set[str]]:
         into = {
@@ -104,13 +106,21 @@ class Simulator:
             for output in self.study.outputs
             if output.name in request.into and self._is_saved_as_it_is(output)
         }
-        return self._solving(Errand(known, request.runs, self._times, request.cancelled, into))
+        score = self.study.score_value
+        if score is not None and any(
+            name.startswith((ANALYSIS, EFFECTIVE)) for name in score.reads
+        ):
+            score = None
+        keeps_series = score is None or bool(len(self.study.saved_times))
+        return self._solving(
+            Batch(known, request.runs, self._times, request.cancelled, into, score, keeps_series)
+        )
 
     def _analyse(
         self, known: Known, results: Known, status: NDArray[np.uint8], request: Request
     ) -> Known:
         def solve(program: Program, values: Mapping[Node, Doubles], runs: int) -> Outcome:
-            return solving(program)(Errand(values, runs, cancelled=request.cancelled))[0]
+            return solving(program)(Batch(values, runs, cancelled=request.cancelled))[0]
 
         sound = {
             leaf: np.where(np.isin(status, KEEPS_VALUES), x, np.nan) for leaf, x in results.items()
@@ -122,14 +132,6 @@ class Simulator:
     def _is_saved_as_it_is(self, output: Output) -> bool:
         bare = output.value.op == "read" and SERIES in output.value.reads and not output.axes
         return bare and len(self._times) == len(self.study.saved_times)
-
-    def _summaries(self, outcome: Outcome) -> Known:
-        known, row = {}, 2
-        for number, summary in enumerate(self.study.program.summaries):
-            leaf = read(SUMMARY, number, summary.shape)
-            known[leaf] = outcome.results[row : row + leaf.size].reshape(*leaf.shape, 1, -1)
-            row += leaf.size
-        return known
 
     def _series(self, given: Known, outcome: Outcome, times: Doubles) -> Known:
         """The series at some of the kernel's times; incidence covers the intervals between those."""
@@ -158,21 +160,21 @@ class Simulator:
             values[output.name] = array if output.is_series else array[:, 0]
         return values
 
-    def _score(self, observation: Observation, known: Known, outcome: Outcome) -> Doubles:
-        data = {OBSERVED: observation.values[:, None]}
-        if observation.tested is not None:
-            data[TESTED] = observation.tested[:, None]
-        if observation.times is not None:
-            times, rows = np.unique(observation.times, return_inverse=True)
-            data |= {
-                leaf: array[..., rows, :]
-                for leaf, array in self._series(known, outcome, times).items()
-            }
-        terms = evaluate([observation.term], known | data, 2)[0]
-        total: Doubles = np.add.accumulate(terms.reshape(-1, terms.shape[-1]))[
-            -1
-        ]  # in a fixed order
-        return total
+    def _score(self, known: Known, outcome: Outcome) -> Doubles:
+        """`known` holds the parameters and the analyses, which a kernel does not know."""
+        if outcome.score is not None:
+            return outcome.score
+        assert self.study.score_value is not None
+        series = self._series(_timeless(known), outcome, self._times)
+        known = known | {
+            track(leaf, len(self._times)): x.reshape(leaf.size * len(self._times), -1)
+            for leaf, x in series.items()
+        }
+        return np.broadcast_to(evaluate([self.study.score_value], known)[0], outcome.steps.shape)
+
+
+def _timeless(known: Known) -> Known:
+    return {leaf: value[..., None, :] for leaf, value in known.items()}
 
 
 def _can_be_undefined(study: Study, output: Output) -> bool:

@@ -1,36 +1,27 @@
 """Run a flat program on a batch of parameter values, with a second stepper for runs that need one."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.arrays import evaluate
-from ..kernels.batch import Batch, Doubles, Outcome, cancel_flag
+from ..kernels.batch import Batch, Outcome
 from ..kernels.choice import first_choice, second_chances
-from ..kernels.cpu import kernel_for
-from ..kernels.linearised import Known, subset
+from ..kernels.linearised import subset
 from ..kernels.program import Program
 from ..kernels.staging import stage
-
-
-@dataclass(frozen=True)
-class Errand:
-    known: Known
-    runs: int
-    times: Doubles = field(default_factory=lambda: np.zeros(0))
-    cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
-    into: Mapping[int, Doubles] = field(default_factory=dict)
+from .backend import NUMBA, Backend, Kernel
 
 
 class Solving:
-    def __init__(self, program: Program) -> None:
-        self.staged = stage(program)
-        is_auto = program.solver.stepper == "auto"
-        self.first = first_choice(self.staged.program) if is_auto else program.solver.stepper
-        self._chances = second_chances(program, self.first) if is_auto else []
+    def __init__(self, program: Program, backend: Backend = NUMBA) -> None:
+        self.staged, self._backend = stage(backend.within_reach(program)), backend
+        self.first, self._chances = program.solver.stepper, []
+        if self.first == "auto":
+            # JAX takes far longer to compile a Taylor series, and gains nothing from it.
+            self.first = "rk" if backend.is_jax else first_choice(self.staged.program)
+            self._chances = second_chances(program, self.first)
         yields = "stiff" in dict(self._chances)
         self.programs = {
             name: replace(
@@ -40,27 +31,23 @@ class Solving:
             for name in (self.first, *dict(self._chances))
         }
 
-    def compile(self) -> None:
-        kernel_for(self.programs[self.first])
+    def kernel(self, stepper: str) -> Kernel:
+        return self._backend.kernel(self.programs[stepper], self.staged.inputs)
 
-    def __call__(self, errand: Errand) -> tuple[Outcome, set[str]]:
+    def __call__(self, batch: Batch) -> tuple[Outcome, set[str]]:
         """Also says which steppers were used."""
-        outcome, used = self._attempt(self.first, errand), {self.first}
+        outcome, used = self._attempt(self.first, batch), {self.first}
         for stepper, endings in self._chances if outcome.status.any() else ():
             if (again := np.flatnonzero(np.isin(outcome.status, endings))).size:
-                retry = replace(errand, known=subset(errand.known, again), runs=len(again), into={})
-                better = self._attempt(stepper, retry)
-                outcome.results[:, again] = better.results
-                for whole, part in zip(outcome.series, better.series, strict=True):
-                    whole[again] = part
+                retry = replace(batch, known=subset(batch.known, again), runs=len(again), into={})
+                outcome.put(again, self._attempt(stepper, retry))
                 used.add(stepper)
         return outcome, used
 
-    def _attempt(self, stepper: str, errand: Errand) -> Outcome:
+    def _attempt(self, stepper: str, batch: Batch) -> Outcome:
         wanted = self.staged.inputs
-        inputs = dict(zip(wanted, evaluate(wanted.values(), errand.known), strict=True))
-        batch = Batch.pack(inputs, errand.runs, errand.times, errand.cancelled, errand.into)
-        return kernel_for(self.programs[stepper])(batch)
+        inputs = dict(zip(wanted, evaluate(wanted.values(), batch.known), strict=True))
+        return self.kernel(stepper)(inputs, batch)
 
 
 @functools.lru_cache(maxsize=8)

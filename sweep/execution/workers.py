@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import queue
 import secrets
 import threading
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from distributed import KilledWorker
+from distributed import KilledWorker, get_worker
 
 from ..designs.chunks import Chunks
 from ..designs.design import Box
@@ -22,9 +23,10 @@ from ..errors import RunError
 from ..kernels.batch import Doubles
 from ..store.provenance import Provenance
 from ..store.rerun import recipe_from
-from ..store.schema import STATUS, Schema, Sink
+from ..store.schema import STATUS, Schema, Sink, Used
 from ..store.zarr_sink import ZarrSink, writing
 from ..study.study import read_study
+from .backend import Backend
 from .job import Job, Tally
 from .options import Listener, Options
 from .simulator import Simulator
@@ -45,6 +47,8 @@ class Order:
     table: dict[str, Doubles] | None
     chunks: Chunks
     store: Path | None
+    backend: Backend
+    workers: tuple[str, ...] = ()  # those that were there at the start
 
     @property
     def marker(self) -> str | None:
@@ -58,15 +62,23 @@ def on_workers(
     client, sample = options.client, job.simulator.study.design.sample
     table = sample.columns if isinstance(sample, TableSample) else None
     store = options.out and options.out.resolve()
-    order = Order(secrets.token_hex(8), schema.provenance, table, job.sink.chunks, store)
+    order = Order(
+        secrets.token_hex(8),
+        schema.provenance,
+        table,
+        job.sink.chunks,
+        store,
+        replace(options.backend),
+    )
     with _marked(order):
         _wait_for_workers(client, listener)
         for worker, facts in client.run(_inspector(), order.marker).items():
             _vet(worker, facts, order)
+        order = replace(order, workers=tuple(sorted(client.nthreads())))
         try:
             for tally, courier in _results(client, order, iter(numbers), listener):
                 for parcel in courier.parcels:
-                    job.sink.note(courier.algorithms)
+                    job.sink.note(courier.used)
                     job.sink.write(*parcel)
                 yield tally
         finally:
@@ -187,10 +199,10 @@ class _Courier(Sink):
 
     chunks: Chunks
     parcels: list[Parcel] = field(default_factory=list)
-    algorithms: set[str] = field(default_factory=set)
+    used: Used = field(default_factory=dict)
 
-    def note(self, algorithms: set[str]) -> None:
-        self.algorithms |= algorithms
+    def note(self, used: Used) -> None:
+        self.used = used
 
     def write(
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
@@ -202,13 +214,26 @@ def compute_chunk(order: Order, number: int) -> tuple[Tally, _Courier]:
     with _loading:
         if order.token not in _jobs:
             _vet("that came late", _inspector()(order.marker), order)
-            simulator = Simulator(read_study(recipe_from(order.provenance, order.table)))
+            study = read_study(recipe_from(order.provenance, order.table))
+            simulator = Simulator(study, _own_backend(order))
             _jobs[order.token] = Job(
                 simulator, ZarrSink(order.store) if order.store else _Courier(order.chunks)
             )
         job = _jobs[order.token]
     courier = _Courier(order.chunks)
     return (job if order.store else replace(job, sink=courier))(number), courier
+
+
+def _own_backend(order: Order) -> Backend:
+    """Each of a host's workers takes another of its devices."""
+    if not order.backend.is_jax:
+        return order.backend
+    # Else each would reserve three quarters of every card.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    address = get_worker().address
+    host = address.rpartition(":")[0]
+    neighbours = [other for other in order.workers if other.rpartition(":")[0] == host]
+    return replace(order.backend, slot=[*neighbours, address].index(address))
 
 
 def _keep(order: Order) -> Order:

@@ -8,7 +8,7 @@ from ..errors import InputError, Span, located
 from ..kernels.calculus import STEPWISE, derivative
 from ..kernels.graph import ONE, ZERO, Node, read, substitute, walk
 from ..kernels.operations import COMPARISONS, LOGICAL
-from ..kernels.program import FLOW, STATE, STEP, TIME, Series, Solver, Summary
+from ..kernels.program import FLOW, SERIES, STATE, STEP, SUMMARY, TIME, Series, Solver, Summary
 from ..kernels.segment import just_after
 from ..kernels.status import Status
 from .analyses import ANALYSIS, EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, Analyses
@@ -17,7 +17,6 @@ from .dimensions import Scope
 from .syntax import Binder, Call, Expression
 from .system import System
 
-SUMMARY, SERIES = "summary", "series"  # the buffers of a kernel's results
 _MOVING = {STATE, FLOW, *TIME.reads, *STEP.reads}
 _RESULTS = {SUMMARY, SERIES, ANALYSIS, EFFECTIVE}
 _TIMES = ("equilibrium_period", "peak_time", "trough_time", "first_time")

@@ -10,6 +10,7 @@ import lark
 
 from .. import limits
 from ..errors import InputError, Source, Span
+from ..reading.dates import ISO
 from ..reading.text import plain
 from . import syntax
 from .names import spelled
@@ -82,6 +83,11 @@ def _tree(code: str, start: str) -> Any:
 
 
 def _parse(span: Span, code: str, start: str) -> Any:
+    if (date := ISO.search(code)) and not re.search("[\"']", code):
+        cure = (
+            "Dates are for the study's 'time' and 'observe'. Here, give the time since the start."
+        )
+        raise InputError("a date would be read as a subtraction", span.part(*date.span()), cure)
     try:
         return _convert(_tree(code, start), span, 0)
     except lark.UnexpectedInput as error:

@@ -1,5 +1,8 @@
 """Indexed values from labelled CSV files. Cells are matched by label, never by position."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..errors import InputError, Span, listing, nearest
@@ -26,7 +29,7 @@ def indexed_table(call: Call, axes: list[str], dimensions: Dimensions, files: Fi
     shape = dimensions.shape(row_axes)
     columns = _label_columns(table, row_axes)
     places = [
-        positions(table, column, axis, dimensions)
+        label_positions(table.texts(column), partial(table.span, column=column), axis, dimensions)
         for column, axis in zip(columns, row_axes, strict=True)
     ]
     rows = np.ravel_multi_index(places, shape)
@@ -43,16 +46,15 @@ def indexed_table(call: Call, axes: list[str], dimensions: Dimensions, files: Fi
     return values[np.argsort(rows)].reshape(dimensions.shape(axes))
 
 
-def positions(table: Table, column: int, axis: str, dimensions: Dimensions) -> list[int]:
+def label_positions(
+    texts: list[str], span_of: Callable[[int], Span], axis: str, dimensions: Dimensions
+) -> list[int]:
     """Where each row's label stands in the dimension."""
-    texts = table.texts(column)
     found = {}
     for text in dict.fromkeys(texts):
         position = match_label(text, dimensions[axis])
         if position is None:
-            raise _unknown_label(
-                text, axis, dimensions[axis], table.span(texts.index(text), column)
-            )
+            raise _unknown_label(text, axis, dimensions[axis], span_of(texts.index(text)))
         found[text] = position
     return [found[text] for text in texts]
 

@@ -84,7 +84,9 @@ class Entry:
             return {key: entry.bare() for key, entry in self.value.items()}
         if isinstance(self.value, list):
             return [entry.bare() for entry in self.value]
-        return self.value.tolist() if isinstance(self.value, np.ndarray) else self.value
+        if isinstance(self.value, np.ndarray):  # JSON has no NaN
+            return [None if x != x else x for x in self.value.tolist()]
+        return self.value
 
 
 def from_python(value: Any, path: str = "study", depth: int = 0) -> Entry:
@@ -109,6 +111,8 @@ def from_python(value: Any, path: str = "study", depth: int = 0) -> Entry:
             return Entry(np.array(value, dtype=np.float64), here("[...]"))
         items = [from_python(item, f"{path}[{i}]", depth + 1) for i, item in enumerate(value)]
         return Entry(items, here("[...]"))
+    if isinstance(value, np.datetime64):
+        value = np.datetime_as_string(value, "s")
     if hasattr(value, "item"):
         value = value.item()
     text = with_newlines("" if value is None else str(value))

@@ -98,8 +98,12 @@ class Table:
         raise InputError(problem, self.span(row, column), cure)
 
 
-def read_table(source: Source, is_title: Callable[[str], bool] = lambda _: False) -> Table:
-    """`is_title` recognises a column's name, which helps to tell the header from a caption."""
+def read_table(
+    source: Source,
+    is_title: Callable[[str], bool] = lambda _: False,
+    must_hold: Callable[[str], bool] = lambda _: False,
+) -> Table:
+    """Two hints tell the header from a caption: what all its titles are like, or one of them."""
     text = plain(source.text)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     if declared:
@@ -109,8 +113,11 @@ def read_table(source: Source, is_title: Callable[[str], bool] = lambda _: False
     top = rows[:_ROWS_TO_SNIFF]
     width = _usual_width(top)
     named = (i for i, (_, cells) in enumerate(top) if all(map(is_title, filter(None, cells))))
+    holding = (
+        i for i, (_, cells) in enumerate(top) if any(map(must_hold, cells)) and len(cells) >= width
+    )
     full = (i for i, (_, cells) in enumerate(top) if len(cells) >= width)
-    start = next(itertools.chain(named, full), len(rows))
+    start = next(itertools.chain(named, holding, full), len(rows))
     if start >= len(rows) - 1:
         raise InputError(
             f"{source.name} has no rows of data", None, "Give a header, then the rows."

@@ -1,6 +1,7 @@
 """A result held in memory."""
 
 import contextlib
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ..designs.chunks import Chunks
 from ..designs.design import Box
 from ..errors import InputError
 from ..kernels.batch import Doubles
-from .schema import Schema, Sink, with_algorithms
+from .schema import Schema, Sink, Used, with_used
 
 _SURELY_FITS = 2**28
 
@@ -26,14 +27,15 @@ class MemorySink(Sink):
             )
             raise InputError(problem, None, cure)
         self._schema, self.chunks = schema, chunks
-        self._algorithms: set[str] = set()
+        self._attrs, self._noting = schema.provenance.attrs(), threading.Lock()
         every = schema.variables | schema.drawn
         self._arrays: dict[str, Any] = {
             name: np.empty(schema.shape(v), v.dtype) for name, v in every.items()
         }
 
-    def note(self, algorithms: set[str]) -> None:
-        self._algorithms |= algorithms
+    def note(self, used: Used) -> None:
+        with self._noting:
+            self._attrs = with_used(self._attrs, used)
 
     def places(self, box: Box) -> Mapping[str, Doubles]:
         return {name: self._arrays[name][*box, ...] for name in self._schema.variables}
@@ -54,9 +56,7 @@ class MemorySink(Sink):
             for group in (schema.variables, schema.drawn)
         )
         labels = {dim: (dim, values, attrs) for dim, (values, attrs) in schema.labels.items()}
-        return xr.Dataset(
-            variables, labels | drawn, with_algorithms(schema.provenance.attrs(), self._algorithms)
-        )
+        return xr.Dataset(variables, labels | drawn, self._attrs)
 
 
 def _free_memory() -> int:

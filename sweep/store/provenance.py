@@ -54,9 +54,10 @@ class Provenance:
     outputs: list[str]  # the result's variables, in order
     warnings: list[str]
     versions: dict[str, str]
+    precision: str
 
     @staticmethod
-    def of(study: Study, outputs: list[str], warnings: list[str]) -> Provenance:
+    def of(study: Study, outputs: list[str], warnings: list[str], precision: str) -> Provenance:
         recipe, sample = study.recipe, study.design.sample
         written = {key: entry.bare() for key, entry in recipe.sections.items() if key != "model"}
         if sample:
@@ -74,6 +75,7 @@ class Provenance:
             outputs=outputs,
             warnings=warnings,
             versions=package_versions(),
+            precision=precision,
         )
 
     @staticmethod
@@ -127,6 +129,7 @@ class Provenance:
             "model": self.model,
             **sections,
             "data": self.files,
+            "precision": self.precision,
             "table": self.sample and self.sample.checksum,
             "order of 'vary'": order,
         }

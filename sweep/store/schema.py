@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 STATUS = "status"
-ALGORITHMS = "algorithms"  # the attribute that lists those that were used
+Used = Mapping[str, set[str]]  # attributes that list what did the work, such as the algorithms
 ADVICE = {
     Status.NEGATIVE: "a compartment went below zero; the values are kept. With a fixed step, the step "
     "is too long: shorten it, or use 'risks: true'. Otherwise check the rates that leave it.",
@@ -74,8 +74,8 @@ class Sink(abc.ABC):
         return None
 
     @abc.abstractmethod
-    def note(self, algorithms: set[str]) -> None:
-        """Record the algorithms that a chunk used, before it is written."""
+    def note(self, used: Used) -> None:
+        """Record what a chunk used, before it is written."""
 
     def places(self, box: Box) -> Mapping[str, Doubles]:
         """Contiguous arrays that a kernel may fill directly."""
@@ -91,16 +91,17 @@ class Sink(abc.ABC):
         raise NotImplementedError
 
 
-def schema_of(study: Study, notes: list[str]) -> Schema:
+def schema_of(study: Study, notes: list[str], precision: str = "double") -> Schema:
     model, design = study.model, study.design
     described = {
         v.name: _described(model.description(v.target.name)) for v in study.varied.values()
     }
     # "days" alone would make xarray turn the values into durations.
     in_time = {"time_unit": model.unit}
+    dated = {"start_date": study.clock.date_of(study.clock.start)} if study.clock.origin else {}
     labels = {axis.name: (axis.values, described[axis.name]) for axis in design.axes}
     if len(study.saved_times):
-        labels["time"] = study.saved_times, {"long_name": "time", **in_time}
+        labels["time"] = study.saved_times, {"long_name": "time", **in_time, **dated}
 
     runs, variables = tuple(design.sizes), {}
     for output in study.outputs:
@@ -125,14 +126,14 @@ def schema_of(study: Study, notes: list[str]) -> Schema:
     sampled = design.sample.names if design.sample else []
     drawn = {name: Variable(("sample",), described[name]) for name in sampled}
     sizes = design.sizes | {dim: len(values) for dim, (values, _) in labels.items()}
-    return Schema(sizes, labels, drawn, variables, Provenance.of(study, list(variables), notes))
+    return Schema(
+        sizes, labels, drawn, variables, Provenance.of(study, list(variables), notes, precision)
+    )
 
 
-def with_algorithms(attrs: Mapping[str, Any], algorithms: set[str]) -> dict[str, Any]:
-    return {
-        **attrs,
-        ALGORITHMS: " ".join(sorted(algorithms.union(attrs.get(ALGORITHMS, "").split()))),
-    }
+def with_used(attrs: Mapping[str, Any], used: Used) -> dict[str, Any]:
+    lists = {key: words.union(attrs.get(key, "").split()) for key, words in used.items()}
+    return {**attrs, **{key: " ".join(sorted(words)) for key, words in lists.items()}}
 
 
 def _described(description: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from ..kernels.batch import Doubles
 from ..kernels.status import Status
 from .files import new_file
 from .opening import open_store, stored_provenance
-from .schema import STATUS, Sink, with_algorithms
+from .schema import STATUS, Sink, Used, with_used
 
 
 @contextlib.contextmanager
@@ -55,11 +55,11 @@ class ZarrSink(Sink):
         parts += [(name, (box[self._sample_axis],)) for name in self._sampled]
         return status if all(self._read(*part) is not None for part in parts) else None
 
-    def note(self, algorithms: set[str]) -> None:
+    def note(self, used: Used) -> None:
         """The root file is replaced whole. If two writers meet, the loser's next chunk adds it again."""
         with writing(self.path), self._noting:
             root = json.loads((self.path / "zarr.json").read_bytes())
-            if (attrs := with_algorithms(root["attributes"], algorithms)) != root["attributes"]:
+            if (attrs := with_used(root["attributes"], used)) != root["attributes"]:
                 with new_file(self.path / "zarr.json", overwrite=True) as draft:
                     draft.write_text(json.dumps(root | {"attributes": attrs}, indent=2))
 

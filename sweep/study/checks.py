@@ -11,9 +11,9 @@ from ..kernels.arrays import evaluate
 from ..kernels.choice import MOST_STIFF_CELLS, integrated
 from ..kernels.expansion import obstacle
 from ..kernels.graph import Node, leaves
-from ..kernels.program import FIXED, STEP, VARIED
+from ..kernels.program import FIXED, SERIES, STEP, SUMMARY, VARIED
 from ..kernels.status import Status
-from ..language.outputs import SERIES, SUMMARY, Requirement
+from ..language.outputs import Requirement
 from .study import Study
 
 _TAKEN = {
@@ -144,7 +144,8 @@ def _idle_parameters(study: Study) -> list[str]:
         ):
             feeds[program.states[index]] += parts
     feeds |= {leaf: [value, *program.states] for (_, value), leaf in study.analyses.leaves.items()}
-    pending = [output.value for output in study.outputs] + [o.term for o in study.observations]
+    pending = [output.value for output in study.outputs]
+    pending += [x for o in study.observations for x in (o.output.value, *o.arguments)]
     for leaf in leaves(pending):
         buffer, number = leaf.detail
         if buffer == SERIES:
@@ -170,8 +171,7 @@ def _between_steps(study: Study) -> list[str]:
     step, clock = study.settings.fixed_step, study.clock
     if step is None:
         return []
-    observed = [o.times for o in study.observations if o.times is not None]
-    times = np.concatenate([study.saved_times, *observed, [clock.stop]])
+    times = np.append(study.kernel_times, clock.stop)
     counts = (times - clock.start) / step
     between = times[np.abs(counts - np.round(counts)) > 1e-6]
     if not between.size:
@@ -189,12 +189,13 @@ def _between_steps(study: Study) -> list[str]:
 def _uneven_incidence(study: Study) -> list[str]:
     notes = []
     for observation in study.observations:
-        saved = (leaf.detail[1] for leaf in leaves([observation.term]) if SERIES in leaf.reads)
-        if observation.times is None or not any(study.program.series[n].accumulated for n in saved):
+        if observation.times is None or observation.since is None or observation.states_intervals:
             continue
-        lengths = np.diff(np.unique([study.clock.start, *observation.times]))
+        lengths = observation.times - observation.since
+        lengths = lengths[lengths > 0]
         if lengths.size and lengths.max() > 1.5 * lengths.min():
             problem = f"these data count incidence over intervals from {lengths.min():g} to {lengths.max():g} long"
-            cure = "Each value covers the time since the one before, and the first since the start."
+            cure = "Each is taken to begin where the last ended, and the first at the start. "
+            cure += "If that is not so, give 'interval' or 'from'."
             notes.append(located(problem, observation.output.span, cure))
     return notes

@@ -1,18 +1,25 @@
 """When a run starts and stops, and at which times its series are saved."""
 
+import datetime
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, Span
 from ..kernels.batch import Doubles
 from ..language.expressions import Expressions
+from ..language.units import HOURS
+from ..reading.dates import DateError, date, day_comes_first, looks_like_date
 from ..reading.document import Entry
 from .values import expression, numbers, steps
 
 _USUAL_TIMES = 200
+_LONGEST_CALENDAR = 1e11  # seconds; dates end with the year 9999
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,32 @@ class Clock:
     start: float
     stop: float
     times: Doubles | None  # None leaves the choice to `round_times`
+    origin: datetime.datetime | None = None  # the date of time 0
+    unit: datetime.timedelta = datetime.timedelta(days=1)
+
+    @property
+    def span(self) -> str:
+        return f"{self.date_of(self.start)} to {self.date_of(self.stop)}"
+
+    def date_of(self, time: float) -> str:
+        if self.origin is None or time * self.unit.total_seconds() > _LONGEST_CALENDAR:
+            return f"{time:g}"
+        return str(self.origin + time * self.unit).removesuffix(" 00:00:00")
+
+    def of_dates(
+        self, texts: list[str], span_of: Callable[[int], Span], gaps: Collection[str] = ()
+    ) -> Doubles:
+        if self.origin is None:
+            row = next(i for i, text in enumerate(texts) if looks_like_date(text))
+            cure = "Give the date on which the run starts: 'time: {start: 2020-03-01, stop: ...}'."
+            raise InputError("this is a date, and the run has none", span_of(row), cure)
+        times, day_first = np.full(len(texts), np.nan), day_comes_first(texts)
+        for row, text in enumerate(texts):
+            if text.casefold() not in gaps:
+                times[row] = (
+                    _date(text, day_first, partial(span_of, row)) - self.origin
+                ) / self.unit
+        return times
 
     def holds(self, times: Doubles) -> np.ndarray:
         slack = 1e-14 * max(abs(self.start), abs(self.stop))
@@ -42,8 +75,14 @@ def read_clock(entry: Entry, expressions: Expressions) -> Clock:
             "the study does not say when to stop", entry.where, "Add 'time: {stop: 100 days}'."
         )
     fields = entry.fields(("start", "stop", "every", "at"), required=["stop"])
-    start = expressions.number(expression(fields["start"])) if "start" in fields else 0.0
-    clock = Clock(start, expressions.number(expression(fields["stop"])), None)
+    clock = Clock(0.0, 0.0, None, None, datetime.timedelta(hours=HOURS[expressions.model.unit]))
+    if (first := fields.get("start")) and _is_date(first):
+        clock = replace(clock, origin=_date(first.text, None, lambda: first.span))
+    elif first:
+        clock = replace(clock, start=expressions.number(expression(first)))
+    start, last = clock.start, fields["stop"]
+    stop = _dated([last], clock)[0] if _is_date(last) else expressions.number(expression(last))
+    clock = replace(clock, stop=float(stop))
     if clock.stop <= start:
         raise InputError(
             "the run stops before it starts", fields["stop"].span, "Give a later time."
@@ -55,16 +94,35 @@ def read_clock(entry: Entry, expressions: Expressions) -> Clock:
     if "every" in fields:
         spacing, span = positive(fields["every"], expressions), fields["every"].span
         limits.check((clock.stop - start) / spacing, limits.SAVED_TIMES, "saved times", span)
-        return Clock(start, clock.stop, clock.every(spacing))
+        return replace(clock, times=clock.every(spacing))
     if "at" in fields:
-        times, span = numbers(fields["at"], expressions), fields["at"].span
+        listed, span = fields["at"], fields["at"].span
+        items = listed.value if isinstance(listed.value, list) else [listed]
+        times = _dated(items, clock) if any(map(_is_date, items)) else numbers(listed, expressions)
         if not times.size or (np.diff(times) <= 0).any():
             raise InputError("the saved times must rise", span, "List each once, in order.")
         if not clock.holds(times).all():
             problem = f"the time {times[~clock.holds(times)][0]:g} is outside the run"
-            raise InputError(problem, span, f"Keep to times from {start:g} to {clock.stop:g}.")
-        return Clock(start, clock.stop, times)
+            raise InputError(problem, span, f"Keep to times from {clock.span}.")
+        return replace(clock, times=times)
     return clock
+
+
+def _is_date(entry: Entry) -> bool:
+    """Not 1/7/2, which is arithmetic."""
+    text = entry.value if isinstance(entry.value, str) else ""
+    return looks_like_date(text) and bool(re.search(r"\d{4}", text))
+
+
+def _dated(entries: list[Entry], clock: Clock) -> Doubles:
+    return clock.of_dates([entry.text for entry in entries], lambda row: entries[row].span)
+
+
+def _date(text: str, day_first: bool | None, span: Callable[[], Span]) -> datetime.datetime:
+    try:
+        return date(text, day_first)
+    except DateError as error:
+        raise InputError(str(error), span(), "Write year-month-day: 1978-01-22.") from None
 
 
 def positive(entry: Entry, expressions: Expressions) -> float:

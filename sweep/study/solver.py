@@ -41,7 +41,7 @@ class Settings:
     def solver(self, clock: Clock, system: System) -> Solver:
         values = (clock.start, clock.stop, self.step, self.rtol, self.atol, self.max_steps)
         start, stop, step, rtol, atol, max_steps = map(system.expressions.input, values)
-        shapes = (
+        shapes: list[tuple[int, ...]] = (
             drawn_shapes(system.compartments, system.flows) if self.method == "binomial" else [()]
         )
         seeds = seed_inputs(shapes) if self.replicates else ()

@@ -11,15 +11,16 @@ from ..designs.design import Design
 from ..designs.drawn import DrawnSample
 from ..errors import InputError
 from ..kernels.batch import Doubles
-from ..kernels.graph import Node, apply, read
+from ..kernels.graph import Node, add_up, apply, read
 from ..kernels.program import VARIED, Program
 from ..kernels.status import Status
 from ..language.analyses import Analyses
 from ..language.events import events_of
-from ..language.model import Model, Rule, read_model
+from ..language.model import RESERVED, Model, Rule, read_model
+from ..language.names import spelled
 from ..language.outputs import Output, Outputs, Requirement
 from ..language.parser import parse_expression
-from ..language.syntax import Binder, Given, Reference
+from ..language.syntax import Binder, Call, Given, Number, Reference
 from ..language.system import System
 from ..reading.document import Entry
 from .clock import Clock, read_clock
@@ -57,6 +58,17 @@ class Study:
         times = self.clock.times
         return self.clock.round_times(self.settings.fixed_step) if times is None else times
 
+    @functools.cached_property
+    def kernel_times(self) -> Doubles:
+        """The saved times, and those that the observations need."""
+        observed = [x for o in self.observations for x in (o.times, o.since) if x is not None]
+        return np.unique(np.concatenate([self.saved_times, *observed]))
+
+    @functools.cached_property
+    def score_value(self) -> Node | None:
+        scores = [observation.score(self.kernel_times) for observation in self.observations]
+        return add_up(scores) if scores else None
+
     @property
     def seed(self) -> int | None:
         """The seed, if anything is left to chance."""
@@ -74,10 +86,25 @@ class Study:
 def unvaried_system(recipe: Recipe) -> tuple[System, Parameters, list[Rule]]:
     """The model with what the study sets, the parameters still free, and the settings as rules."""
     model = read_model(recipe.model, recipe.files)
+    _add_noise_parameters(model, recipe)
     parameters = Parameters(model)
     settings = recipe.section("set").items().values()
     overrides = [parameters.rule(entry.where, expression(entry)) for entry in settings]
     return System(model, recipe.files, overrides), parameters, overrides
+
+
+def _add_noise_parameters(model: Model, recipe: Recipe) -> None:
+    """A name that only the noise uses, and that the study sets or varies, needs no definition."""
+    entries = (f for o in recipe.section("observe").items().values() for f in o.items().items())
+    noises = [expression(entry) for key, entry in entries if key.lower() == "noise"]
+    given = {spelled(name) for key in ("set", "vary") for name in recipe.section(key).items()}
+    taken = {*RESERVED, *model.declared, *recipe.section("outputs").bare()}
+    for noise in (noise for noise in noises if isinstance(noise, Call)):
+        for part in (part for argument in noise.arguments for part in argument.walk()):
+            if isinstance(part, Reference) and part.name in given - taken:
+                rule = Rule(part, Number(part.span, math.nan), "a parameter of the noise")
+                model.definitions[part.name] = [rule]
+                model.declared[part.name], model.axes[part.name] = part.span, ()
 
 
 def read_study(recipe: Recipe) -> Study:
@@ -101,7 +128,7 @@ def read_study(recipe: Recipe) -> Study:
     wanted = Outputs(system, solver)
     outputs = _outputs(recipe, model, wanted)
     observations = [
-        read_observation(entry, _observed(entry, outputs, wanted), clock, wanted)
+        read_observation(entry, _observed(entry, outputs, wanted), clock, wanted, recipe.files)
         for entry in recipe.section("observe").items().values()
     ]
     if len({observation.noise is None for observation in observations}) > 1:

@@ -1,0 +1,107 @@
+"""The back end: which compiler, on which devices, in which precision."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..errors import InputError, nearest
+from ..extras import require
+from ..kernels import cpu
+from ..kernels.batch import Batch, Doubles, Outcome
+from ..kernels.graph import Node, larger, smaller
+from ..kernels.program import VARIED, Program
+from ..study.study import Study
+
+Kernel = Callable[[Mapping[Node, Doubles], Batch], Outcome]
+
+_NAMES = ("numba", "jax", "jax:cpu", "jax:gpu")
+_PRECISIONS = ("double", "single")
+_SINGLE_RTOL, _SINGLE_ATOL, _SINGLE_STEPS = 1e-5, 1e-30, 2**24 - 1
+_kernels: dict[tuple[object, ...], Kernel] = {}
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str = "numba"
+    precision: str = "double"
+    slot: int | None = None  # a Dask worker takes one device: its number among its host's workers
+
+    def __post_init__(self) -> None:
+        if self.name not in _NAMES:
+            cure = nearest(str(self.name), _NAMES, "The back ends")
+            raise InputError(f"unknown back end '{self.name}'", None, cure)
+        if self.precision not in _PRECISIONS:
+            cure = nearest(str(self.precision), _PRECISIONS, "The precisions")
+            raise InputError(f"unknown precision '{self.precision}'", None, cure)
+        if self.precision == "single" and not self.is_jax:
+            raise InputError("only JAX runs in single precision", None, "Add --backend jax.")
+
+    @property
+    def is_jax(self) -> bool:
+        return self.name != "numba"
+
+    @property
+    def is_accelerated(self) -> bool:
+        """A GPU that was asked for is not looked for here: a login node has none."""
+        return self.name == "jax:gpu" or (self.is_jax and self.devices[0].platform != "cpu")
+
+    @functools.cached_property
+    def devices(self) -> list[Any]:
+        jax = require("jax", "jax")
+        try:
+            found = list(jax.local_devices(backend=self.name.partition(":")[2] or None))
+        except RuntimeError:
+            cure = (
+                'For an NVIDIA card, run: pip install --upgrade "jax[cuda13]" (or cuda12, as '
+                "nvidia-smi says). To use whatever is here, ask for the back end 'jax'."
+            )
+            raise InputError("JAX finds no such device on this machine", None, cure) from None
+        return found if self.slot is None else [found[self.slot % len(found)]]
+
+    def threads(self, cores: int) -> int:
+        """On a GPU, one thread stores a chunk while another keeps the device busy."""
+        if not self.is_jax:
+            return cores
+        return 2 * len(self.devices) if self.is_accelerated else max(cores, len(self.devices))
+
+    def check(self, study: Study) -> list[str]:
+        """Refuse what the precision cannot do, and return the warnings."""
+        if self.precision == "double":
+            return []
+        if study.design.replicates:
+            problem = f"'{study.settings.method}' cannot run in single precision"
+            raise InputError(problem, None, "Use double precision: counts must be exact.")
+        written = study.recipe.section("solver").value
+        if isinstance(written, dict) and "rtol" in written and study.settings.rtol < _SINGLE_RTOL:
+            return [f"single precision cannot reach this rtol, and uses {_SINGLE_RTOL:g}"]
+        return []
+
+    def within_reach(self, program: Program) -> Program:
+        """The program with no tolerance that the precision cannot meet."""
+        if self.precision == "double":
+            return program
+        solver = replace(
+            program.solver,
+            rtol=larger(program.solver.rtol, _SINGLE_RTOL),
+            atol=larger(program.solver.atol, _SINGLE_ATOL),
+            max_steps=smaller(program.solver.max_steps, _SINGLE_STEPS),
+        )
+        return replace(program, solver=solver)
+
+    def kernel(self, program: Program, inputs: Mapping[Node, Node]) -> Kernel:
+        if not self.is_jax:
+            return cpu.kernel_for(program)
+        key = (self, program.digest, *(VARIED in node.reads for node in inputs.values()))
+        if key not in _kernels:
+            devices = self.devices
+            from ..kernels import device
+
+            new = device.Kernel(program, inputs, devices, self.precision == "double")
+            _kernels.setdefault(key, new)
+        return _kernels[key]
+
+
+NUMBA = Backend()
