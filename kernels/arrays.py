@@ -9,7 +9,7 @@ import numpy as np
 from .graph import Node, walk
 from .operations import Array, operate
 
-_MOST_UNROLLED = 16
+_MOST_UNROLLED = 4
 _REDUCTIONS = {"add": "sum", "larger": "max", "smaller": "min", "and": "all", "or": "any"}
 
 
@@ -23,6 +23,8 @@ def evaluate(
         for node in walk(roots, known.__contains__):
             if node in known:
                 values[node] = known[node]
+            elif xp is not np and _is_dot(node):
+                values[node] = _dot(node, [values[x] for x in node.args[0].args], batch, xp)
             else:
                 values[node] = _value(node, [values[arg] for arg in node.args], batch, xp)
     return [values[root] for root in roots]
@@ -46,6 +48,21 @@ def _value(node: Node, operands: list[Array], batch: int, xp: Any) -> Array:
             folded = _folded(node.detail[0], operands[0], xp)
             return folded.reshape(node.shape + folded.shape[-batch:])
     return operate(xp, node.op, *operands)
+
+
+def _is_dot(node: Node) -> bool:
+    """A sum of products, such as a contact matrix times the cases. XLA has fast code for that."""
+    if node.op != "fold" or node.detail[0] != "add" or node.args[0].op != "mul":
+        return False
+    ranks = {len(x.shape) for x in (node.args[0], *node.args[0].args)}
+    lengths = {x.shape[0] for x in node.args[0].args if x.shape}
+    return len(ranks) == 1 and lengths == {node.detail[1]} and node.detail[1] > _MOST_UNROLLED
+
+
+def _dot(node: Node, factors: list[Array], batch: int, xp: Any) -> Array:
+    runs = np.broadcast_shapes(*(x.shape[-batch:] for x in factors))
+    terms = xp.einsum("i...,i...->...", *(x * 1.0 for x in factors), precision="highest")
+    return terms.reshape(node.shape + runs)
 
 
 def _folded(op: str, terms: Array, xp: Any) -> Array:

@@ -26,8 +26,6 @@ _NAMED = {
     "cos": "cos",
     "tanh": "tanh",
     "floor": "floor",
-    "rough_log2": "log2",
-    "rough_exp2": "exp2",
     "less": "less",
     "less_equal": "less_equal",
     "equal": "equal",
@@ -40,9 +38,12 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "larger": lambda xp, a, b: xp.where(a > b, a, b),
     "smaller": lambda xp, a, b: xp.where(a < b, a, b),
     "log_gamma": lambda xp, x: _special(xp).gammaln(x),
+    "rough_log2": lambda xp, x: _rough_log2(xp, x),
+    "rough_exp2": lambda xp, x: _rough_exp2(xp, x),
     "by_precision": lambda xp, double, single: double if double.itemsize == 8 else single,
 }
 
+ROUGH_BIAS = 0.043  # halves the worst error of the rough logarithm
 COMPARISONS = frozenset({"less", "less_equal", "equal"})
 LOGICAL = frozenset({"not", "and", "or"})
 
@@ -71,6 +72,19 @@ def _on_words(op: list[str], word: Array, *other: Array) -> Array:
         case ["xor"]:
             return word ^ other[0]
     return word + other[0]
+
+
+def _rough_log2(xp: Any, x: Array) -> Array:
+    """The bits of a float, read as a whole number, are nearly its logarithm."""
+    kind = xp.finfo(x.dtype)
+    bits = x.view(f"int{kind.bits}").astype(x.dtype)
+    return bits * 2.0**-kind.nmant - (kind.maxexp - 1 - ROUGH_BIAS)
+
+
+def _rough_exp2(xp: Any, x: Array) -> Array:
+    kind = xp.finfo(x.dtype)
+    bits = (x + (kind.maxexp - 1 - ROUGH_BIAS)) * 2.0**kind.nmant
+    return bits.astype(f"int{kind.bits}").view(x.dtype)
 
 
 def _special(xp: Any) -> Any:

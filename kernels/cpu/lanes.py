@@ -5,6 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
+from ..operations import ROUGH_BIAS
+
 LLVMValue = Any
 DOUBLE, WORD, INT, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
 
@@ -19,7 +21,7 @@ _INTRINSICS = {
     "min": "minimum",
     "max": "maximum",
 }
-_ROUGH_ONE = 1023 - 0.043  # the exponent's bias, shifted to centre the error of a rough logarithm
+_ROUGH_ONE = 1023 - ROUGH_BIAS
 
 
 class Lanes:

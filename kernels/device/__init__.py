@@ -17,8 +17,8 @@ from ..graph import Node, leaves
 from ..program import VARIED, Program
 from .driver import Driver
 
-_ON_A_CPU, _NARROWEST = 512, 16  # runs at once; more would leave the processor's cache
-_HOST_BYTES = 2**28
+_NARROWEST, _WIDEST_ON_A_CPU, _CACHE_BYTES = 16, 512, 2**23
+_ON_A_CPU = {"xla_disable_hlo_passes": "cse_barrier_expander"}  # which drops barriers too soon
 _USUAL_DEVICE_BYTES = 2**32
 _COPIES = 3  # of each variable: the compiler's temporaries, and a second batch in flight
 
@@ -39,7 +39,8 @@ class Kernel:
         self._varied = [VARIED in node.reads for node in inputs.values()]
         self._devices, self._turns = devices, itertools.cycle(devices)
         self._widest, self._lock = _NARROWEST, threading.Lock()
-        self.solve = jax.jit(self._driver, static_argnames="width")
+        options = _ON_A_CPU if devices[0].platform == "cpu" else None
+        self.solve = jax.jit(self._driver, static_argnames="width", compiler_options=options)
 
     def __call__(self, inputs: Mapping[Node, Doubles], batch: Batch) -> Outcome:
         width, outcome = self._width(batch), Outcome.empty(self._program, batch)
@@ -83,9 +84,11 @@ class Kernel:
         with self._lock:
             self._widest = wanted = max(self._widest, 1 << (batch.runs - 1).bit_length())
         if device.platform == "cpu":
-            room, wanted = _HOST_BYTES, _ON_A_CPU
+            room, wanted = _CACHE_BYTES, _WIDEST_ON_A_CPU
         fit = room // (8 * _COPIES * self._driver.cells(len(batch.times)))
-        return int(min(wanted, 2 ** math.floor(math.log2(max(fit, 1)))))
+        width = int(min(wanted, 2 ** math.floor(math.log2(max(fit, 1)))))
+        # Arrays that lie a power of two apart would fight for the same lines of a CPU's cache.
+        return width + 8 if device.platform == "cpu" and width > 8 else width
 
 
 def _piece(values: Doubles, first: int, width: int) -> Doubles:

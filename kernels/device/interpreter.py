@@ -40,7 +40,8 @@ class Interpreter:
         values = dict(values)
         for statement in routine:
             if isinstance(statement, Assign):
-                new = evaluate(statement.values.values(), values, xp=jnp)
+                # Without the barrier, XLA computes a stage again for each of its uses.
+                new = lax.optimization_barrier(evaluate(statement.values.values(), values, xp=jnp))
                 for target, value in zip(statement.values, new, strict=True):
                     values[target] = jnp.broadcast_to(value, (*target.shape, self.width))
             else:

@@ -19,8 +19,7 @@ class Solving:
         self.staged, self._backend = stage(backend.within_reach(program)), backend
         self.first, self._chances = program.solver.stepper, []
         if self.first == "auto":
-            # JAX takes far longer to compile a Taylor series, and gains nothing from it.
-            self.first = "rk" if backend.is_jax else first_choice(self.staged.program)
+            self.first = first_choice(self.staged.program)
             self._chances = second_chances(program, self.first)
         yields = "stiff" in dict(self._chances)
         self.programs = {
