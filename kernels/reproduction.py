@@ -6,7 +6,7 @@ import numpy as np
 
 from .batch import Doubles
 from .equilibrium import Settler, Solve
-from .graph import ZERO, Node, rebuild, walk
+from .graph import ZERO, Node, leaves, rebuild, substitute, walk
 from .linearised import Jacobian, Known, eigenvalues, solved, stacked, subset, unstacked
 from .program import TIME, Program
 from .staging import factors
@@ -21,22 +21,24 @@ class Reproduction:
         for index in infected:
             if program.compartments[index].derivative is not None:
                 new[index] = self._new_by_terms(index)
-        self.has_infections = any(new[index] is not ZERO for index in infected)
         states, slopes, news = (
             [part[i] for i in infected] for part in (program.states, self._slopes, new)
         )
-        # In beta * S * I / N, one more case does not make N larger.
-        sizes = [node.args[1] for node in walk(news) if node.op == "div"]
-        self._new, self._all = Jacobian(news, states, sizes), Jacobian(slopes, states, sizes)
+        self.has_infections = bool(set(states).intersection(leaves(news)))
+        self._exact = Jacobian(news, states), Jacobian(slopes, states)
+        sizes = _population_sizes(news, states)
+        self._mid_epidemic = Jacobian(news, states, sizes), Jacobian(slopes, states, sizes)
         self.cells = sum(state.size for state in states)
 
-    def number(self, point: Known, runs: int) -> Doubles:
-        new = self._new(point, runs)
-        generations = solved(new - self._all(point, runs), new)
+    def number(self, point: Known, runs: int, effective: bool = False) -> Doubles:
+        new, every = (of(point, runs) for of in (self._mid_epidemic if effective else self._exact))
+        generations = solved(new - every, new)
         return np.asarray(abs(eigenvalues(generations)).max(axis=1), dtype=np.float64)
 
     def growth_rate(self, point: Known, runs: int) -> Doubles:
-        return np.asarray(eigenvalues(self._all(point, runs)).real.max(axis=1), dtype=np.float64)
+        return np.asarray(
+            eigenvalues(self._exact[1](point, runs)).real.max(axis=1), dtype=np.float64
+        )
 
     def disease_free(self, known: Known, runs: int, solve: Solve) -> Known:
         """Where the population settles, at the rates of the start, if nobody was ever infected."""
@@ -98,6 +100,15 @@ class Reproduction:
         for index, home in homes.items():
             values[home] += compartments[index].initial
         return values
+
+
+def _population_sizes(news: list[Node], infected: list[Node]) -> list[Node]:
+    """In beta * S * I / N, one more case does not make N larger. In 1 - S / N it must."""
+    nobody, sizes = dict.fromkeys(infected, ZERO), []
+    for product in (factors(node) for node in walk(news) if node.op in ("mul", "div")):
+        if any(substitute(x, nobody) is ZERO for x, divides in product if not divides):
+            sizes += [x for x, divides in product if divides]
+    return sizes
 
 
 def _terms(total: Node) -> list[tuple[int, Node]]:

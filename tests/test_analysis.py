@@ -98,3 +98,23 @@ def test_check_prints_the_equations_r0_and_the_effect_of_the_step(command, tmp_p
     assert "No output moves" in command(
         "check", write_study(tmp_path / "s.yaml", study("sir")), "--step"
     )
+
+
+@pytest.mark.parametrize("share", ["I / (S + I)", "(1 - S / (S + I))", "(1 - 1 / (1 + I / 1000))"])
+def test_infection_may_stand_in_a_denominator(share):
+    model = f"S(0) = 999\nI(0) = 1\nS -> I = 0.5 * S * {share}\nI -> S = I / 4\ninfected I"
+    result = run(model, outputs={"r0": "basic_reproduction_number()", "growth": "growth_rate()"})
+    assert (result.r0.item(), result.growth.item()) == pytest.approx((2, 0.25))
+
+
+def test_a_forgotten_latent_compartment_is_refused():
+    model = "S(0) = 9\nE(0) = 0\nI(0) = 1\nS -> E = S * I\nE -> I = E\nI -> = I\ninfected I"
+    with pytest.raises(sweep.InputError, match="the latent too"):
+        run(model, outputs={"r0": "basic_reproduction_number()"})
+
+
+def test_a_lockdown_that_ends_after_the_stop_is_no_equilibrium():
+    model = "end = 1\nS(0) = 99\nI(0) = 1\nI -> S = I / 4\n"
+    model += "S -> I = (0.5 - 0.4 * during(30, end)) * S * I / 100"
+    result = run_quietly(model, vary={"end": [50, 200]}, outputs={"rest": "equilibrium(I)"})
+    assert statuses(result) == ["ok", "no_equilibrium"] and result.rest[0] == pytest.approx(50)

@@ -198,3 +198,8 @@ def test_a_wrong_index_is_named(model, message):
 def test_a_study_cannot_name_an_unknown_cell(section, value):
     with pytest.raises(sweep.InputError, match="age has no label 'teen'"):
         run(TOWNS, **{section: {"N[north, teen]": value}})
+
+
+def test_an_index_is_not_compared_with_a_number_that_is_no_label():
+    with pytest.raises(sweep.InputError, match="no label of age"):
+        run("dim age = 10, 20, 30\nX[a in age](0) = a >= 15")

@@ -111,11 +111,11 @@ def test_one_compile_and_the_same_bits_for_any_chunks():
 
 
 def test_the_likelihood_and_stiff_runs_stay_on_the_device_and_analysis_is_recorded():
-    model = "k = 1\nX(0) = 1\nY(0) = 1\ndX/dt = -X\ndY/dt = -k * (Y - X) - X"
+    model = "k = 1\nX(0) = 1\nY(0) = 0\ndX/dt = -X\ndY/dt = -k * (Y - X) - X"
     observe = {"9 * Y": {"time": [1, 2], "value": [3, 1], "noise": "poisson"}}
     outputs = {"rest": "equilibrium(Y)"}
     result = sweep.run(
-        study(model, 3, vary={"k": [1, 1e7]}, outputs=outputs, observe=observe), backend="jax"
+        study(model, 3, vary={"k": [30, 1e7]}, outputs=outputs, observe=observe), backend="jax"
     )
     exact = stats.poisson.logpmf([3, 1], 9 * np.exp([-1, -2])).sum()
     np.testing.assert_allclose(result.log_likelihood, exact, rtol=1e-6)

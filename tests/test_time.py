@@ -109,3 +109,15 @@ def test_stages_make_the_duration_erlang():
     np.testing.assert_allclose(result.E, law.sf(result.time) * alive, rtol=1e-6)
     np.testing.assert_allclose(result.onset, law.pdf(result.time) * alive, rtol=1e-6, atol=1e-9)
     assert result.gone.item() == approx(1 - result.E[-1].item())
+
+
+def test_moving_and_ageing_keep_the_stage():
+    model = """
+        dim p = a, b
+        E[i in p](0) = [1, 0]
+        E[i in p] -> = E[i] / 8 in 4 stages
+        E[i in p] -> E[j in p] = 0.5 * E[i]
+        E[i in p] -> E[i + 1] = 0.3 * E[i]
+    """
+    result = run(model, 20, outputs={"E": "sum(E)"})
+    np.testing.assert_allclose(result.E, stats.gamma(4, scale=2).sf(result.time), rtol=1e-6)

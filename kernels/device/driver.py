@@ -1,5 +1,6 @@
 """One JAX function that takes a batch of runs from start to stop, with no word to the host."""
 
+import functools
 import math
 
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from ..steppers.stepper import RUNNING
 from .interpreter import Interpreter, Values, kept, read_first
 
 _POSITION = read("position")  # how many times each run has saved
+_DUE = read("due")
 _TABLE = read("table")  # the series, laid out (run, time, cell)
 _AT_ONCE = 4  # saved times
 
@@ -49,15 +51,14 @@ class Driver:
         def holds(condition: Node, values: Values) -> Array:
             return evaluate([condition], values, xp=jnp)[0]
 
+        def save(saving: Saving, values: Values) -> Values:
+            some = functools.partial(self._save, saving, times)
+            return machine.repeat(lambda known: known[_DUE], some, values, [_DUE, *saved])
+
         def step(values: Values) -> Values:
             values = machine.run(run.attempt, values)
             if saved:
-                values = machine.repeat(
-                    lambda known: holds(run.due, known),
-                    lambda known: self._save(run.saving, holds(run.due, known), known, times),
-                    values,
-                    saved,
-                )
+                values = save(run.saving, values | {_DUE: holds(run.due, values)})
             return machine.run(run.advance, values)
 
         values = machine.run(run.start, values | _place(values[_POSITION], times))
@@ -66,16 +67,11 @@ class Driver:
         results = jnp.concatenate([values[leaf].reshape(-1, width) for leaf in run.results])
         if not saved:
             return results, []
-        values = machine.repeat(
-            lambda known: known[_POSITION] < count,
-            lambda known: self._save(run.last_saving, True, known, times),
-            values,
-            saved,
-        )
+        values = save(run.last_saving, values | {_DUE: values[_POSITION] < count})
         table = values[_TABLE][:, :count].swapaxes(1, 2)
         return results, list(lax.split(table, self._sizes, axis=1))
 
-    def _save(self, saving: Saving, due: Array, values: Values, times: Array) -> Values:
+    def _save(self, saving: Saving, times: Array, values: Values) -> Values:
         """Write a few times on from each run's place. Those not yet covered are written again."""
         table, position = values[_TABLE], values[_POSITION].astype(jnp.int32)
         width, ahead = len(table), position + jnp.arange(_AT_ONCE, dtype=jnp.int32)[:, None]
@@ -96,7 +92,8 @@ class Driver:
             unique_indices=True,
             mode="promise_in_bounds",
         )
-        return {_TABLE: table, **_place(position + (covered & due).sum(axis=0), times)}
+        done = jnp.logical_and(covered, values[_DUE]).sum(axis=0)
+        return {_TABLE: table, _DUE: done == _AT_ONCE, **_place(position + done, times)}
 
 
 def _place(position: Array, times: Array) -> Values:

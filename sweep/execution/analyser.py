@@ -8,10 +8,9 @@ from ..kernels.arrays import evaluate
 from ..kernels.batch import Doubles
 from ..kernels.calculus import derivatives
 from ..kernels.equilibrium import Equilibrium, Settler, Solve
-from ..kernels.graph import ONE, ZERO, Node, read, walk
+from ..kernels.graph import ONE, ZERO, Node, read
 from ..kernels.linearised import Known, stacked, unstacked
 from ..kernels.program import TIME
-from ..kernels.switches import follows_the_clock
 from ..language.analyses import EFFECTIVE, Analyses
 from ..study.study import Study
 
@@ -78,9 +77,9 @@ class Analyser:
         }
         with np.errstate(all="ignore"):
             return {
-                read(EFFECTIVE): self._wanted.reproduction.number(flat, len(times) * runs).reshape(
-                    grid
-                )
+                read(EFFECTIVE): self._wanted.reproduction.number(
+                    flat, len(times) * runs, True
+                ).reshape(grid)
             }
 
     def _equilibrium(self, last: Doubles, known: Known, solve: Solve) -> tuple[Equilibrium, Known]:
@@ -91,11 +90,8 @@ class Analyser:
         # Under rates that still move, as with seasons, nothing comes to rest.
         drift = stacked(derivatives(program.slopes(), {TIME: ONE}), program.states, point, (runs,))
         forced = (drift != 0).any(axis=0)
-        if any(
-            node.op in ("floor", "sin", "cos") and follows_the_clock(node)
-            for node in walk(program.slopes())
-        ):
-            # School terms are flat at any one moment, so look at later ones too.
+        if any(TIME.reads <= slope.reads for slope in program.slopes()):
+            # School terms and lockdowns are flat at any one moment, so look at later ones too.
             start = stacked([program.solver.start], [ZERO], known, (runs,))[0]
             now = stacked(program.slopes(), program.states, point, (runs,))
             for share in np.geomspace(1e-3, 100, 64):

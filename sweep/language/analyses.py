@@ -57,5 +57,6 @@ class Analyses:
             cure = "Name them in the model, without indices: 'infected E, I'."
             raise InputError(f"{kind}() needs to know the infected compartments", span, cure)
         elif kind != "growth_rate" and not self.reproduction.has_infections:
-            cure = "Write them as a flow into an infected compartment: 'S -> I = beta * S * I / N'."
+            cure = "Write them as a flow, 'S -> E = beta * S * I / N', and list every infected "
+            cure += "compartment, the latent too: 'infected E, I'."
             raise InputError("it is not clear which terms are new infections", span, cure)

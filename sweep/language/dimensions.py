@@ -40,6 +40,12 @@ class Dimensions(dict[str, tuple[str, ...]]):
     def shape(self, axes: Iterable[str]) -> Shape:
         return tuple(len(self[axis]) for axis in axes)
 
+    def are_numbers(self, dimension: str) -> bool:
+        """Labels that could be taken for their positions, but are not those."""
+        labels = self[dimension]
+        counted = labels == tuple(map(str, range(len(labels))))
+        return not counted and all(re.fullmatch(r"[\d.]+", label) for label in labels)
+
     def of(self, targets: list[Reference]) -> tuple[str, ...]:
         """The dimensions of a name, from the statements that define it."""
         for target in targets:
@@ -76,7 +82,7 @@ class Dimensions(dict[str, tuple[str, ...]]):
             if not axes:
                 raise InputError(f"'{name}' has no dimensions", reference.span, "Remove the index.")
             cure = f"Give an index or a label for each: {name}[...]. The total is sum({name})."
-            problem = f"'{name}' needs an index for {' and '.join(axes)}"
+            problem = f"'{name}' needs an index for {' and '.join(axes)}, and no other"
             raise InputError(problem, reference.span, cure)
         cells, outside = np.array(0), np.array(False)
         for index, axis in zip(indices, axes, strict=True):

@@ -14,7 +14,7 @@ def equations(model: Model) -> list[str]:
         stages = f" (in {flow.statement.stages.span.text})" if flow.statement.stages else ""
         own = ", ".join(binder.name for binder in flow.binders)
         for (name, cell), count in net.items():
-            place = f" (at {cell})" if cell != own else ""
+            place = f" (for the cell {cell})" if cell != own else ""
             times = f"{abs(count)} * " if abs(count) > 1 else ""
             if count:
                 terms[name].append(

@@ -170,9 +170,15 @@ class Expressions:
 
         def side(operand: Expression) -> Node:
             if names and not (isinstance(operand, Reference) and operand.name in scope.indices):
-                position = self.dimensions.position(operand, scope.indices[names[0]][0])
-                if position is not None:
+                dimension = scope.indices[names[0]][0]
+                if (position := self.dimensions.position(operand, dimension)) is not None:
                     return constant(position)
+                if self.dimensions.are_numbers(dimension):
+                    problem = f"this is no label of {dimension}, and an index only counts from 0"
+                    cure = (
+                        f"Compare with a label, or define the values: x[a in {dimension}] = [...]."
+                    )
+                    raise InputError(problem, operand.span, cure)
             return self.lower(operand, scope)
 
         return [side(operand) for operand in operands]

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 
 from ..errors import InputError, Span
-from ..kernels.graph import ONE, ZERO, Node, add_up, read, substitute, take
+from ..kernels.graph import ONE, ZERO, Node, add_up, cells_of, read, substitute, take
 from ..kernels.program import FLOW, STATE, Change, Compartment, Flow
 from ..kernels.staging import factors
 
@@ -42,13 +42,17 @@ def in_stages(
             kept.append(replace(flow, rate=substitute(flow.rate, totals)))
             continue
         heads = [take(state, first.shape, source.cells.clip(0)) for state in states]
-        per_head = substitute(_per_head(flow.rate, heads[0], span), totals)
+        per_head = substitute(_per_head(flow.rate, first, source, span), totals)
         others = tuple(change for change in flow.changes if change is not source)
         parts = []
         for k, (place, head) in enumerate(zip(places, heads, strict=True)):
             symbol = flow.symbol if k == count - 1 else read(FLOW, next(numbers), flow.symbol.shape)
             onward = number in through and k < count - 1
             gains = (Change(places[k + 1], source.cells, -source.count),) if onward else others
+            if number not in through:  # who moves to another cell keeps their stage
+                gains = tuple(
+                    replace(c, compartment=place) if c.compartment == index else c for c in gains
+                )
             rate = per_head * (count if number in through else 1) * head
             parts.append(Flow(symbol, rate, (replace(source, compartment=place), *gains)))
         kept.append(parts[-1])
@@ -65,14 +69,21 @@ def in_stages(
     return Staged([*compartments, *added], kept + extra, totals)
 
 
-def _per_head(rate: Node, heads: Node, span: Span) -> Node:
+def _per_head(rate: Node, left: Compartment, source: Change, span: Span) -> Node:
     if rate.op == "where" and rate.args[2] is ZERO:  # a flow that is absent at the last label
-        return rate.args[0] * _per_head(rate.args[1], heads, span)
+        return rate.args[0] * _per_head(rate.args[1], left, source, span)
+
+    def is_heads(factor: Node) -> bool:
+        whole = factor.args[0] if factor.op == "take" else factor
+        cells = factor.detail if factor.op == "take" else cells_of(factor.shape)
+        return whole is left.state and bool(((cells == source.cells) | (source.cells < 0)).all())
+
     parts = factors(rate)
-    if (heads, False) not in parts:
+    heads = next((part for part in parts if not part[1] and is_heads(part[0])), None)
+    if heads is None:
         problem = "every flow out of a compartment in stages must be proportional to it"
         raise InputError(problem, span, "Write each as the compartment times a rate per head.")
-    parts.remove((heads, False))
+    parts.remove(heads)
     product = ONE
     for factor, divides in parts:
         product = product / factor if divides else product * factor

@@ -35,7 +35,7 @@ ADVICE = {
     Status.NOT_A_COUNT: "an initial value is not a whole number. Round it: floor(x + 0.5).",
     Status.OVERDRAWN: "an event or a flow took more from a compartment than it held.",
     Status.NO_EQUILIBRIUM: "no equilibrium was found, so the outputs that need one are NaN. The model "
-    "may grow for ever, or follow the seasons.",
+    "may grow for ever, or have rates that still change after the stop.",
 }
 
 

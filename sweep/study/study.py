@@ -157,7 +157,7 @@ def _whole_counts(system: System) -> list[Requirement]:
     for name, compartment in zip(system.model.initials, system.compartments, strict=False):
         count = apply("floor", compartment.initial + 0.5)
         holds = (count >= 0) & (abs(compartment.initial - count) <= 1e-12 * count)
-        problem = f"a stochastic solver counts heads, and {name}(0) is not a whole number of them"
+        problem = f"a stochastic solver counts heads, and {name}(0) is not a whole number of them, 0 or more"
         cure = "Count people and not proportions, and round where needed: floor(x + 0.5)."
         needs.append(
             Requirement(holds, Status.NOT_A_COUNT, problem, system.model.declared[name], cure)
