@@ -8,6 +8,8 @@ from helpers import MEASLES, run, run_quietly, statuses, study, write_study
 from pytest import approx
 from scipy.special import lambertw
 
+import sweep
+
 R0 = {"r0": "basic_reproduction_number()"}
 REST = {"s": "equilibrium(S)", "stable": "equilibrium_stable()", "period": "equilibrium_period()"}
 ENDEMIC = """

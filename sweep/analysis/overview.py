@@ -26,7 +26,7 @@ class Extent:
 
 def endings(result: xr.Dataset) -> dict[Status, Ending]:
     found: dict[Status, Ending] = {}
-    for box, block in blocks(result["status"]):
+    for box, block in blocks(result["status"]) if "status" in result else ():
         counts = np.bincount(block.ravel())
         for status in map(Status, np.flatnonzero(counts).tolist()):
             if status not in found:

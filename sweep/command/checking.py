@@ -15,11 +15,12 @@ from ..language.system import System
 from ..reading.document import from_python
 from ..store.schema import schema_of
 from ..study.checks import check
-from ..study.recipe import Recipe, model_source, read_recipe
+from ..study.recipe import Recipe, model_source, read_recipe, with_any_sample
 from ..study.study import read_study, unvaried_system
+from ..wording import counted, figure
 from .convergence import check_step
 from .summary import design_line
-from .terminal import figure, heading, say, table, warn
+from .terminal import heading, say, table, warn
 
 
 def list_models() -> None:
@@ -42,12 +43,16 @@ def check_file(target: str, settings: list[str], step: bool) -> None:
         _describe_spread(recipe, system)
         notes = system.expressions.warnings
     else:
-        study = read_study(read_recipe(target).with_settings(settings))
+        recipe = read_recipe(target).with_settings(settings)
+        study = read_study(with_any_sample(recipe) if recipe.is_only_for_fitting else recipe)
         notes = check(study)
         _describe_model(study.system)
         _describe_spread(study.recipe, study.system)
         heading("Study")
-        say(f"  {design_line(study.design.sizes, study.design.runs)}")
+        runs = design_line(study.design.sizes, study.design.runs)
+        say(f"  {'no sample, so it is for sweep fit' if recipe.is_only_for_fitting else runs}")
+        for seen in study.observations:
+            say(f"  {seen.output.name} is compared with {counted(len(seen.values), 'value')}")
         say(
             f"  {study.settings.method}, from {study.clock.start:g} to {study.clock.stop:g} {study.model.unit}"
         )

@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..execution.simulator import Request, Runs, Simulator
 from ..reading.document import from_python
 from ..study.study import Study, read_study
-from .terminal import counted, figure, heading, say, table
+from ..wording import counted, figure
+from .terminal import heading, say, table
 
 _BOXES, _RUNS_IN_A_BOX = 64, 8
 _NOTABLE = 0.01

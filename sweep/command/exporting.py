@@ -26,5 +26,6 @@ def export_result(path: Path, out: Path | None, outputs: list[str], overwrite: b
             )
     if pending := endings(result).get(Status.PENDING):
         warn(f"the result is unfinished: {pending.count:,} runs are pending, and have no values")
-    export(result[list(dict.fromkeys([*outputs, STATUS]))] if outputs else result, out, overwrite)
+    kept = dict.fromkeys(name for name in (*outputs, STATUS) if name in result)
+    export(result[list(kept)] if outputs else result, out, overwrite)
     say(f"Saved in {out}.")

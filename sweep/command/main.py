@@ -29,6 +29,7 @@ Precision = Annotated[str, typer.Option(metavar="NAME", help="double, or single 
 ChunkSize = Annotated[
     int | None, typer.Option(min=1, metavar="RUNS", help="The most runs in a chunk.")
 ]
+Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="By default one per core.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is at --out.")]
 
 
@@ -48,9 +49,7 @@ def run(
         Path | None, typer.Option(metavar="PATH", help="The Zarr store to write or finish.")
     ] = None,
     settings: Settings = None,
-    threads: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="By default one per core.")
-    ] = None,
+    threads: Threads = None,
     backend: BackendName = "numba",
     precision: Precision = "double",
     workers: Annotated[
@@ -171,6 +170,33 @@ def sensitivity(
     from .sampled import report_sensitivity
 
     report_sensitivity(result, output, method, out, overwrite)
+
+
+@app.command()
+def fit(
+    study: StudyPath,
+    method: Annotated[str, typer.Option(metavar="NAME", help="mle, mcmc or abc.")] = "mle",
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A Zarr store, or a .nc or .csv file.")
+    ] = None,
+    settings: Settings = None,
+    chains: Annotated[int | None, typer.Option(metavar="N", help="Walkers, for mcmc.")] = None,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="For each chain.")] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="The squared error at which abc stops.")
+    ] = None,
+    threads: Threads = None,
+    backend: BackendName = "numba",
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a study's varied parameters to its data."""
+    from ..execution.backend import Backend
+    from ..execution.options import Options
+    from .fitting import fit_study
+
+    effort = {"chains": chains, "draws": draws, "tolerance": tolerance}
+    options = Options(out, Backend(backend), threads, overwrite=overwrite)
+    fit_study(study, settings or [], method, effort, options)
 
 
 @app.command()

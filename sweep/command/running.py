@@ -2,10 +2,7 @@
 
 import contextlib
 import re
-import signal
-import sys
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +14,9 @@ from ..execution.running import execute
 from ..store.rerun import recipe_of
 from ..study.checks import check
 from ..study.study import read_study
+from ..wording import counted
 from .summary import summarise
-from .terminal import counted, progress_bar, say, warn
+from .terminal import progress_bar, say, stoppable, warn
 
 
 def parse_part(text: str | None) -> tuple[int, int]:
@@ -41,7 +39,10 @@ def run_study(
             "--workers, --scheduler, --cluster and --part exclude each other", None, "Give one."
         )
     began = time.perf_counter()
-    with _stoppable(options.out):
+    advice = "Nothing was saved; with --out PATH a run can be resumed."
+    if options.out:
+        advice = f"Finished chunks are in {options.out}. To go on, run the same command again (no --overwrite)."
+    with stoppable(advice):
         recipe = recipe_of(study).with_settings(settings)
         connection: Any = contextlib.nullcontext((None, 1))
         if workers or scheduler or cluster:
@@ -68,23 +69,3 @@ def run_study(
         f"\n{took} "
         + (f"Saved in {options.out}." if options.out else "To keep the result, add --out PATH.")
     )
-
-
-@contextlib.contextmanager
-def _stoppable(out: Path | None) -> Iterator[None]:
-    """A batch system sends SIGTERM at the wall time. It is taken as Ctrl-C is."""
-    received = [signal.SIGINT]
-
-    def interrupt(number: int, _: object) -> None:
-        received.append(signal.Signals(number))
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    except KeyboardInterrupt:
-        advice = "Nothing was saved; with --out PATH a run can be resumed."
-        if out:
-            advice = f"Finished chunks are in {out}. To go on, run the same command again (no --overwrite)."
-        print(f"Stopped. {advice}", file=sys.stderr)
-        sys.exit(128 + received[-1])

@@ -1,13 +1,13 @@
 """The part of a summary that speaks of uncertainty and sensitivity."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ..analysis.adequacy import WANTED, adequacy, ranking
+from ..analysis.cells import ACROSS, some_cells
 from ..analysis.indices.responses import Bootstrap
 from ..analysis.sensitivity import Analysis
 from ..analysis.uncertainty import MOST_DRAWS, Spread, spread
@@ -16,30 +16,11 @@ from ..store.files import as_text, new_file
 from ..store.opening import open_store
 from ..store.provenance import Provenance
 from ..store.schema import STATUS
-from .terminal import figure, heading, say, table, warn
+from ..wording import figure, span
+from .terminal import heading, say, table, warn
 
 _MOST_ROWS = 6  # for one output
-_ACROSS = ("sample", "replicate")
 BOOTSTRAP = Bootstrap(resamples=100, confidence=0.95, seed=0)
-
-
-def some_cells(
-    output: xr.DataArray, most: int = _MOST_ROWS
-) -> Iterator[tuple[str, dict[str, int]]]:
-    """Evenly spaced scenarios, times and strata, each with a label."""
-    dims = [str(dim) for dim in output.dims if dim not in _ACROSS]
-    counts = {dim: output.sizes[dim] for dim in dims}
-    while math.prod(counts.values()) > most:
-        counts[max(dims, key=counts.__getitem__)] -= max(max(counts.values()) // 8, 1)
-    picks = [
-        np.linspace(output.sizes[d] - 1, 0, counts[d], endpoint=d != "time").round()[::-1]
-        for d in dims
-    ]
-    for place in np.ndindex(*counts.values()):
-        cell = {dim: int(pick[i]) for dim, pick, i in zip(dims, picks, place, strict=True)}
-        values = {dim: output[dim].values[i] for dim, i in cell.items()}
-        words = [f"{dim} = {figure(v) if isinstance(v, float) else v}" for dim, v in values.items()]
-        yield f"{output.name}{' at ' * bool(words)}{', '.join(words)}", cell
 
 
 def print_uncertainty(result: xr.Dataset, names: list[str], provenance: Provenance) -> None:
@@ -63,7 +44,7 @@ def print_uncertainty(result: xr.Dataset, names: list[str], provenance: Provenan
                     s.mean,
                     f"± {figure(s.mean_interval[1] - s.mean, 2)}",
                     s.quantiles[1],
-                    _span(s.quantiles),
+                    span(s.quantiles),
                     gaps(s),
                 ]
                 for label, s in amounts.items()
@@ -77,16 +58,11 @@ def print_uncertainty(result: xr.Dataset, names: list[str], provenance: Provenan
     if chances:
         heading("Probabilities")
         rows = (
-            [label, f"{s.mean:.4g}", _span(s.mean_interval), gaps(s)]
-            for label, s in chances.items()
+            [label, f"{s.mean:.4g}", span(s.mean_interval), gaps(s)] for label, s in chances.items()
         )
         table(rows, ["", "probability", "95% interval", ""])
-    if math.prod(result.sizes.get(dim, 1) for dim in _ACROSS) > MOST_DRAWS:
+    if math.prod(result.sizes.get(dim, 1) for dim in ACROSS) > MOST_DRAWS:
         say(f"  These figures are from the first {MOST_DRAWS:,} or so runs of each scenario.")
-
-
-def _span(values: tuple[float, ...]) -> str:
-    return f"{figure(values[0], 4)} to {figure(values[-1], 4)}"
 
 
 def _advise_on_means(amounts: dict[str, Spread], result: xr.Dataset) -> None:
@@ -124,7 +100,7 @@ def print_sensitivity(
             shares = f"{float(indices.noise):.0%} of one run's variance, and {float(indices.noise_in_mean):.0%}"
             say(f"  Chance makes {shares} of the mean's, which inflates every ST.")
         _advise_on_indices(analysis, indices, result.sizes["sample"] // analysis.sample.group)
-    if len(cells) * math.prod(result.sizes.get(dim, 1) for dim in _ACROSS) < result[output].size:
+    if len(cells) * math.prod(result.sizes.get(dim, 1) for dim in ACROSS) < result[output].size:
         say(f"  For every time and scenario: sweep sensitivity RESULT {output} --out indices.csv")
 
 

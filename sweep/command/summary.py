@@ -6,15 +6,20 @@ from ..analysis.agreement import DROP, Ranges, agreement
 from ..analysis.overview import endings, extent
 from ..errors import InputError
 from ..kernels.status import Status
-from ..store.provenance import Provenance
+from ..store.provenance import FIT, Provenance
 from ..store.schema import ADVICE, STATUS
+from ..wording import counted, figure, settings
+from .fitting import summarise_fit
 from .sampled import print_sensitivity, print_uncertainty
-from .terminal import counted, figure, heading, say, settings, table, warn
+from .terminal import heading, say, table, warn
 
 _MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer than a summary should
 
 
 def summarise(result: xr.Dataset) -> None:
+    if FIT in result.attrs:
+        summarise_fit(result)
+        return
     provenance = Provenance.read(result.attrs)
     if provenance.title:
         say(provenance.title, "bold")

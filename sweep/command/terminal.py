@@ -1,13 +1,16 @@
 """Text, tables and the progress bar. Users' text is never read as markup."""
 
 import contextlib
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import signal
+import sys
+from collections.abc import Callable, Iterable, Iterator
 
 from rich.console import Console
 from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
+
+from ..wording import figure
 
 
 def _console(stderr: bool = False) -> Console:
@@ -39,30 +42,39 @@ def table(rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> None:
     _console().print(Padding(grid, (0, 0, 0, 2), expand=False))
 
 
-def figure(value: float, digits: int = 6) -> str:
-    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e12:
-        return f"{value:,.0f}"
-    return f"{value + 0.0:.{digits}g}"
-
-
-def settings(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {figure(value)}" for name, value in values.items())
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
     console = _console(stderr=True)
     columns = (
         BarColumn(),
-        TextColumn("{task.completed:,} of {task.total:,} runs"),
+        TextColumn("{task.description} runs"),
         TimeRemainingColumn(),
     )
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task("", total=0, visible=False)
-        yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
+        task = bar.add_task("", total=None, visible=False)
+
+        def show(done: int, total: int) -> None:
+            """A total of 0 is not known."""
+            count = f"{done:,} of {total:,}" if total else f"{done:,}"
+            bar.update(task, description=count, completed=done, total=total or None, visible=True)
+
+        yield show
+
+
+@contextlib.contextmanager
+def stoppable(advice: str) -> Iterator[None]:
+    """A batch system sends SIGTERM at the wall time. It is taken as Ctrl-C is."""
+    received = [signal.SIGINT]
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(signal.Signals(number))
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Stopped. {advice}", file=sys.stderr)
+        sys.exit(128 + received[-1])

@@ -17,6 +17,8 @@ class Distribution:
     quantile: Callable[[Doubles], Doubles]
     low: float
     high: float
+    log_density: Callable[[Doubles], Doubles] | None = None  # but for a constant
+    is_logarithmic: bool = False
 
     @property
     def is_bounded(self) -> bool:
@@ -35,43 +37,59 @@ def _need(holds: bool, rule: str) -> None:
 
 def _uniform(low: float, high: float) -> Distribution:
     _need(low < high, "low must be below high")
-    return Distribution(lambda u: u * (high - low) + low, low, high)
+    return Distribution(lambda u: u * (high - low) + low, low, high, np.zeros_like)
 
 
 def _loguniform(low: float, high: float) -> Distribution:
     _need(0 < low < high, "low must be above 0 and below high")
     exponent = _uniform(math.log(low), math.log(high))
-    return Distribution(lambda u: np.exp(exponent(u)).clip(low, high), low, high)
+    return Distribution(
+        lambda u: np.exp(exponent(u)).clip(low, high), low, high, lambda x: -np.log(x), True
+    )
 
 
 def _triangular(low: float, mode: float, high: float) -> Distribution:
     _need(low <= mode <= high and low < high, "mode must lie from low to high")
-    return _from_scipy("triang", (mode - low) / (high - low), loc=low, scale=high - low)
+
+    def density(x: Doubles) -> Doubles:
+        return np.log(np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode)))
+
+    return _from_scipy("triang", density, (mode - low) / (high - low), loc=low, scale=high - low)
 
 
 def _normal(mean: float, sd: float, **limits: float) -> Distribution:
     _need(sd > 0, "sd must be above 0")
-    return _from_scipy("norm", loc=mean, scale=sd, **limits)
+    return _from_scipy(
+        "norm", lambda x: -0.5 * ((x - mean) / sd) ** 2, loc=mean, scale=sd, **limits
+    )
 
 
 def _lognormal(median: float, sigma: float, **limits: float) -> Distribution:
     _need(median > 0 and sigma > 0, "median and sigma must be above 0")
-    return _from_scipy("lognorm", sigma, scale=median, **limits)
+
+    def density(x: Doubles) -> Doubles:
+        return np.asarray(-0.5 * (np.log(x / median) / sigma) ** 2 - np.log(x))
+
+    return _from_scipy("lognorm", density, sigma, scale=median, **limits)
 
 
 def _beta(a: float, b: float, **limits: float) -> Distribution:
     _need(a > 0 and b > 0, "a and b must be above 0")
-    return _from_scipy("beta", a, b, **limits)
+    return _from_scipy(
+        "beta", lambda x: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x), a, b, **limits
+    )
 
 
 def _gamma(shape: float, scale: float, **limits: float) -> Distribution:
     _need(shape > 0 and scale > 0, "shape and scale must be above 0")
-    return _from_scipy("gamma", shape, scale=scale, **limits)
+    return _from_scipy(
+        "gamma", lambda x: (shape - 1) * np.log(x) - x / scale, shape, scale=scale, **limits
+    )
 
 
 def _exponential(mean: float, **limits: float) -> Distribution:
     _need(mean > 0, "mean must be above 0")
-    return _from_scipy("expon", scale=mean, **limits)
+    return _from_scipy("expon", lambda x: -x / mean, scale=mean, **limits)
 
 
 def choice(values: list[float]) -> Distribution:
@@ -84,7 +102,12 @@ def choice(values: list[float]) -> Distribution:
 
 
 def _from_scipy(
-    name: str, *shapes: float, low: float = -math.inf, high: float = math.inf, **scaling: float
+    name: str,
+    log_density: Callable[[Doubles], Doubles],
+    *shapes: float,
+    low: float = -math.inf,
+    high: float = math.inf,
+    **scaling: float,
 ) -> Distribution:
     from scipy import stats
 
@@ -94,7 +117,9 @@ def _from_scipy(
     share, inverse = (law.sf, law.isf) if law.cdf(low) > 0.5 else (law.cdf, law.ppf)
     first, last = share(low), share(high)
     _need(low < high and first != last, "low and high leave nothing to draw from")
-    return Distribution(lambda u: inverse(first + u * (last - first)).clip(low, high), low, high)
+    return Distribution(
+        lambda u: inverse(first + u * (last - first)).clip(low, high), low, high, log_density
+    )
 
 
 # The arguments of each, and its maker. Those without `low` and `high` take them as truncation.

@@ -54,6 +54,7 @@ class Model:
     flows: list[Movement] = field(default_factory=list)
     events: list[tuple[syntax.Scheduled, Rule | Movement]] = field(default_factory=list)
     infected: list[Reference] = field(default_factory=list)
+    noise_parameters: list[str] = field(default_factory=list)  # which a study adds
     declared: dict[str, Span] = field(default_factory=dict)
     axes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the dimensions of each name
 

@@ -20,10 +20,10 @@ _ROWS = 2**19
 
 
 def export(result: xr.Dataset, path: Path, overwrite: bool) -> None:
-    write = _FORMATS.get(path.suffix.lower())
+    write = FORMATS.get(path.suffix.lower())
     if write is None:
         raise InputError(
-            f"the format of {path} is not clear", None, f"End its name in {listing(_FORMATS)}."
+            f"the format of {path} is not clear", None, f"End its name in {listing(FORMATS)}."
         )
     with new_file(path, overwrite) as draft:
         write(result, draft)
@@ -56,8 +56,9 @@ def _frames(result: xr.Dataset) -> Iterator[Any]:
     """One row for each combination of all the dimensions; outputs with fewer are repeated."""
     import pandas as pd
 
-    rank = {"time": 1} | dict.fromkeys(result[STATUS].dims, 0)
-    every = dict.fromkeys(dim for name in (STATUS, *result.data_vars) for dim in result[name].dims)
+    runs = result[STATUS].dims if STATUS in result else ()
+    rank = {"time": 1} | dict.fromkeys(runs, 0)
+    every = dict.fromkeys([*runs, *(dim for output in result.values() for dim in output.dims)])
     dims = sorted(every, key=lambda dim: rank.get(dim, 2))
     meanings = np.array([status.name.lower() for status in Status], dtype=object)
     for box in Chunks.of_at_most(_ROWS, tuple(result.sizes[dim] for dim in dims)):
@@ -77,7 +78,9 @@ def _frames(result: xr.Dataset) -> Iterator[Any]:
             columns[name] = (
                 xr.Variable(part.dims, loaded(part, str(name))).set_dims(sizes).values.ravel()
             )
-        yield pd.DataFrame(columns | {STATUS: meanings[columns[STATUS]]})
+        if STATUS in columns:
+            columns[STATUS] = meanings[columns[STATUS]]
+        yield pd.DataFrame(columns)
 
 
 def _csv(result: xr.Dataset, path: Path) -> None:
@@ -97,7 +100,7 @@ def _parquet(result: xr.Dataset, path: Path) -> None:
             writer.write_table(table)
 
 
-_FORMATS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+FORMATS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".nc": _netcdf,
     ".csv": _csv,
     ".parquet": _parquet,

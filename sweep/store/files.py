@@ -13,11 +13,19 @@ def sibling(path: Path, purpose: str) -> Path:
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.{purpose}")
 
 
+def is_occupied(path: Path) -> bool:
+    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"{path} exists already", None, "Choose another path, or add --overwrite.")
+
+
 @contextlib.contextmanager
 def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` once it is complete."""
-    if path.is_dir() or (path.exists() and not overwrite):
-        raise InputError(f"{path} exists already", None, "Choose another path, or add --overwrite.")
+    refuse_existing(path, overwrite)
     draft = sibling(path, "draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

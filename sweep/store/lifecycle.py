@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from ..designs.chunks import Chunks
 from ..errors import InputError
-from .files import new_file, sibling
+from .files import is_occupied, new_file, sibling
 from .opening import stored_provenance
 from .provenance import Provenance
 from .schema import STATUS, Schema
@@ -51,10 +51,6 @@ def extend_store(path: Path, schema: Schema) -> None:
     for folder, document in (documents | {path: root}).items():
         with new_file(folder / "zarr.json", overwrite=True) as draft:
             draft.write_text(json.dumps(document, indent=2))
-
-
-def is_occupied(path: Path) -> bool:
-    return path.exists() and (not path.is_dir() or any(path.iterdir()))
 
 
 def _create(path: Path, schema: Schema, chunks: Chunks) -> None:

@@ -18,6 +18,7 @@ from ..study.study import Study
 from ..study.variation import SAMPLES
 
 FORMAT_VERSION = 1
+FIT = "fit_method"  # an attribute that only the result of a fit has
 _FORMAT, _PROVENANCE = "format_version", "provenance"
 
 
@@ -130,6 +131,7 @@ class Provenance:
             **sections,
             "data": self.files,
             "precision": self.precision,
+            "list of outputs": self.outputs,
             "table": self.sample and self.sample.checksum,
             "order of 'vary'": order,
         }

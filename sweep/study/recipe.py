@@ -15,6 +15,7 @@ from ..language.model import built_in_models, headline
 from ..language.names import spelled
 from ..reading.document import Entry, from_python, from_yaml
 from ..reading.text import Files, beside, read_text
+from .values import GRIDS
 
 KEYS = ("model", "set", "vary", "sample", "seed", "time", "solver", "outputs", "observe")
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -30,6 +31,11 @@ class Recipe:
 
     def section(self, key: str) -> Entry:
         return self.sections.get(key) or Entry({}, self.sections["model"].where)
+
+    @property
+    def is_only_for_fitting(self) -> bool:
+        drawn = any(map(is_distribution, self.section("vary").items().values()))
+        return drawn and "observe" in self.sections and not self.section("sample").value
 
     def with_settings(self, settings: list[str]) -> Recipe:
         """Apply NAME=VALUE pairs, which replace what the study sets or varies."""
@@ -48,6 +54,17 @@ class Recipe:
                 sections[key] = replace(section, value=kept)
             sections["set"].value[name.strip()] = entry
         return replace(self, sections=sections)
+
+
+def with_any_sample(recipe: Recipe) -> Recipe:
+    """A fit chooses its own points."""
+    sample = from_python({"method": "random", "n": 1})
+    return replace(recipe, sections=recipe.sections | {"sample": sample})
+
+
+def is_distribution(entry: Entry) -> bool:
+    name = entry.value.partition("(")[0].strip() if isinstance(entry.value, str) else "["
+    return name.isidentifier() and name not in GRIDS
 
 
 def read_recipe(study: StudyLike) -> Recipe:

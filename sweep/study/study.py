@@ -98,12 +98,18 @@ def _add_noise_parameters(model: Model, recipe: Recipe) -> None:
     entries = (f for o in recipe.section("observe").items().values() for f in o.items().items())
     noises = [expression(entry) for key, entry in entries if key.lower() == "noise"]
     given = {spelled(name) for key in ("set", "vary") for name in recipe.section(key).items()}
+    tabled = "from" in recipe.section("sample").items()
     taken = {*RESERVED, *model.declared, *recipe.section("outputs").bare()}
     for noise in (noise for noise in noises if isinstance(noise, Call)):
         for part in (part for argument in noise.arguments for part in argument.walk()):
-            if isinstance(part, Reference) and part.name in given - taken:
+            if (
+                isinstance(part, Reference)
+                and part.name not in taken
+                and (tabled or part.name in given)
+            ):
                 rule = Rule(part, Number(part.span, math.nan), "a parameter of the noise")
                 model.definitions[part.name] = [rule]
+                model.noise_parameters.append(part.name)
                 model.declared[part.name], model.axes[part.name] = part.span, ()
 
 

@@ -21,7 +21,7 @@ from ..language.arguments import bind
 from ..language.expressions import Expressions
 from ..language.syntax import Call, List, Reference
 from ..reading.document import Entry
-from .draws import read_draws
+from .draws import read_draws, thinned
 from .parameters import Parameters
 from .recipe import Recipe
 from .values import GRIDS, expression, numbers
@@ -73,6 +73,7 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
     if not section.items():
         if laws:
             cure = "Say how to draw from it: 'sample: {method: lhs, n: 1024}'."
+            cure += " To fit it to the data, use sweep fit." * recipe.is_only_for_fitting
             raise InputError("a distribution needs a sample", recipe.section("vary").where, cure)
         return variation
     fields = section.fields(("method", "n", *_OWNERS), required=["method"])
@@ -83,10 +84,15 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
                 f"'{key}' is for the method '{owner}'", fields[key].where, "Remove it."
             )
     if method == "table":
-        if laws or "n" in fields:
-            cure = "Remove 'n' and the distributions in 'vary', or choose another method."
+        if laws:
+            cure = "Remove the distributions in 'vary', or choose another method."
             raise InputError("a table gives the whole sample", fields["method"].span, cure)
-        draws = read_draws(section.fields(fields, required=["from"])["from"], parameters.names)
+        source = section.fields(fields, required=["from"])["from"]
+        draws = read_draws(source, parameters.names, variation.warnings)
+        if "n" in fields:
+            draws = thinned(
+                draws, expressions.whole_number(expression(fields["n"])), fields["n"].span
+            )
         variation.sample = TableSample({claim(key): values for key, values in draws})
     elif not laws:
         cure = "Give a parameter a distribution in 'vary', such as uniform(0.1, 0.5)."

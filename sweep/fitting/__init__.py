@@ -1,0 +1,1 @@
+"""Fitting: candidates -> kernel -> scores, a whole batch at a time."""

@@ -1,0 +1,37 @@
+"""What a method is given, and what it finds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.batch import Doubles
+from ..store.schema import ADVICE
+from .target import Target
+
+
+@dataclass(frozen=True)
+class Effort:
+    random: np.random.Generator
+    chains: int | None = None
+    draws: int | None = None
+    tolerance: float | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    points: Doubles  # in the unit box, laid out (parameter) or (chain, draw, parameter)
+    misfits: Doubles
+    notes: list[str]
+    variables: dict[str, Any] = field(default_factory=dict)
+    of_each: dict[str, Doubles] = field(default_factory=dict)  # attributes of the parameters
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+def hopeless(target: Target) -> InputError:
+    problem = f"hardly any of {target.runner.runs:,} candidates can have given the data"
+    cure = "Check the ranges in 'vary', and that the model is not 0 where a count is not."
+    for status, count in target.failures.most_common(1):
+        cure = f"{count:,} runs ended '{status.name.lower()}': {ADVICE[status]}"
+    return InputError(problem, target.study.recipe.section("observe").where, cure)

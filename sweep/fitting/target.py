@@ -1,0 +1,91 @@
+"""A study as a function from candidates to how badly they fit."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy.special import expit
+
+from ..execution.simulator import Request, Runs, Simulator
+from ..kernels.batch import Doubles, cancel_flag
+from ..kernels.status import Status
+from ..study.study import Study
+from .space import Space
+
+_WORTH_THREADS = 2e-3  # seconds in a batch
+_PIECE_BYTES = 2**24
+
+
+class Runner:
+    """Runs any parameter sets of a study. Threads change no number, so a clock may choose them."""
+
+    def __init__(self, simulator: Simulator, threads: int) -> None:
+        self._simulator, self._threads = simulator, threads
+        self._most = max(_PIECE_BYTES // (8 * simulator.doubles_per_run), 1)
+        self._seconds_each = np.inf
+        self.runs = 0  # so far, which gives each a random stream of its own
+
+    def __call__(self, parameters: Mapping[str, Doubles], count: int) -> list[Runs]:
+        began, first, cancelled = time.perf_counter(), self.runs, cancel_flag()
+        self.runs += count
+
+        def piece(start: int) -> Runs:
+            stop = min(start + size, count)
+            part = {name: values[start:stop] for name, values in parameters.items()}
+            box = (slice(first + start, first + stop),)
+            return self._simulator(Request(part, stop - start, {}, cancelled, box))
+
+        threads = self._threads if count * self._seconds_each > _WORTH_THREADS else 0
+        size = min(-(-count // max(threads, 1)), self._most)
+        with ThreadPoolExecutor(threads or 1) as pool:  # it starts none until it is used
+            try:
+                found = list((pool.map if threads else map)(piece, range(0, count, size)))
+            except BaseException:
+                cancelled[0] = 1
+                raise
+        self._seconds_each = (time.perf_counter() - began) / count
+        return found
+
+
+class Target:
+    """The misfit is the squared error or minus the log-likelihood; infinite if the run fails."""
+
+    def __init__(
+        self, simulator: Simulator, space: Space, threads: int, progress: Callable[[int], None]
+    ) -> None:
+        self.study: Study = simulator.study
+        self.space, self.runner, self._progress = space, Runner(simulator, threads), progress
+        self.has_likelihood = self.study.score == "log_likelihood"
+        self.data = np.concatenate([observation.values for observation in self.study.observations])
+        # The solver cannot tell smaller squared errors apart.
+        self.resolution = 1e-10 * float(self.data @ self.data or 1)
+        self.failures: Counter[Status] = Counter()
+
+    def misfit(self, points: Doubles) -> Doubles:
+        pieces = self.runner(self.space.values(points), len(points))
+        self._progress(self.runner.runs)
+        scores = np.concatenate([runs.values[str(self.study.score)] for runs in pieces])
+        status = np.concatenate([runs.status for runs in pieces])
+        if status.any():
+            codes, counts = np.unique(status[status > 0], return_counts=True)
+            self.failures.update(dict(zip(map(Status, codes), counts.tolist(), strict=True)))
+        return np.where(np.isfinite(scores) & (status == 0), self.score(scores), np.inf)
+
+    def score(self, misfit: Doubles) -> Doubles:
+        """The same change of sign takes a misfit to a score, and back."""
+        return -misfit if self.has_likelihood else misfit
+
+    def weigh(self, free: Doubles) -> tuple[Doubles, Doubles]:
+        """The log prior and the misfit, at the logits of points: samplers then meet no wall."""
+        points = expit(free)
+        with np.errstate(all="ignore"):
+            prior = self.space.log_prior(points) + np.log(points * (1 - points)).sum(axis=1)
+        possible = np.isfinite(prior)
+        if possible.all():
+            return prior, self.misfit(points)
+        misfit = np.full(len(points), np.inf)
+        if possible.any():
+            misfit[possible] = self.misfit(points[possible])
+        return np.where(possible, prior, -np.inf), misfit

@@ -1,0 +1,31 @@
+"""Numbers as people read them, for the terminal, the figures and the report."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+
+def figure(value: float, digits: int = 6) -> str:
+    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def span(values: Sequence[float], digits: int = 4) -> str:
+    """With more digits if the ends would else look the same."""
+    while (
+        digits < 12
+        and values[0] != values[-1]
+        and figure(values[0], digits) == figure(values[-1], digits)
+    ):
+        digits += 1
+    return f"{figure(values[0], digits)} to {figure(values[-1], digits)}"
+
+
+def settings(values: Mapping[str, object], digits: int = 6) -> str:
+    return ", ".join(
+        f"{name} = {figure(x, digits) if isinstance(x, float) else x}" for name, x in values.items()
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
