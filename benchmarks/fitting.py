@@ -35,7 +35,7 @@ def log_posterior(logs: np.ndarray) -> np.ndarray:
 def with_odeint(start: np.ndarray) -> float:
     """The effective sample. It is spared the warm-up, by starting from the posterior."""
     sampler = emcee.EnsembleSampler(CHAINS, 3, log_posterior, moves=moves(3), vectorize=True)
-    sampler.run_mcmc(np.log(start), 400, thin_by=4)
+    sampler.run_mcmc(np.log(start), 200, thin_by=8)
     return min(diagnose(draws)[1] for draws in sampler.get_chain().T)
 
 

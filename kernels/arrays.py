@@ -16,12 +16,12 @@ _REDUCTIONS = {"add": "sum", "larger": "max", "smaller": "min", "and": "all", "o
 def evaluate(
     roots: Iterable[Node], known: Mapping[Node, Array], batch: int = 1, xp: Any = np
 ) -> list[Array]:
-    """The value of each root. Arrays have a node's own axes and then `batch` more, such as runs."""
-    roots = list(roots)
+    """Each root's value, given the leaves'. Arrays have a node's own axes and then `batch` more, such as runs."""
+    roots = tuple(roots)
     values: dict[Node, Array] = {}
     with np.errstate(all="ignore"):
-        for node in walk(roots, known.__contains__):
-            if node in known:
+        for node in _in_order(roots):
+            if node.op == "read":
                 values[node] = known[node]
             elif xp is not np and _is_dot(node):
                 values[node] = _dot(node, [values[x] for x in node.args[0].args], batch, xp)
@@ -30,12 +30,20 @@ def evaluate(
     return [values[root] for root in roots]
 
 
+@functools.lru_cache(maxsize=256)
+def _in_order(roots: tuple[Node, ...]) -> list[Node]:
+    """A fit evaluates the same few graphs thousands of times."""
+    return walk(roots)
+
+
 def _value(node: Node, operands: list[Array], batch: int, xp: Any) -> Array:
     match node.op:
-        case "read":
-            raise KeyError(f"no value for {node.detail}")
+        case "constant" if xp is np:
+            return node.detail.reshape(node.shape + (1,) * batch)
         case "constant":
-            return xp.asarray(node.detail).reshape(node.shape + (1,) * batch)
+            # A copy: JAX remembers an array that it has seen, in the precision of that time.
+            value = np.array(node.detail, xp.result_type(float))
+            return xp.asarray(value.reshape(node.shape + (1,) * batch))
         case "take":
             return operands[0].reshape(node.args[0].size, *operands[0].shape[-batch:])[node.detail]
         case "lookup":

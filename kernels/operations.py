@@ -50,15 +50,15 @@ LOGICAL = frozenset({"not", "and", "or"})
 
 def operate(xp: Any, op: str, *operands: Array) -> Array:
     """Apply `op` with the array module `xp`. Truth values count as 0 and 1 in arithmetic."""
-    if op not in LOGICAL:
-        first = 1 if op == "where" else 0
-        numbers = (x * 1.0 if x.dtype == bool else x for x in operands[first:])
-        operands = (*operands[:first], *numbers)
-    if op.startswith("word_"):
-        return _on_words(op.split("_")[1:], *(x.view("uint64") for x in operands)).view("float64")
+    numbers = list(operands)
+    for i in () if op in LOGICAL else range(op == "where", len(numbers)):
+        if numbers[i].dtype.kind == "b":
+            numbers[i] = numbers[i] * 1.0
+    if op in _NAMED:
+        return getattr(xp, _NAMED[op])(*numbers)
     if op in _COMPOSED:
-        return _COMPOSED[op](xp, *operands)
-    return getattr(xp, _NAMED[op])(*operands)
+        return _COMPOSED[op](xp, *numbers)
+    return _on_words(op.split("_")[1:], *(x.view("uint64") for x in numbers)).view("float64")
 
 
 def _on_words(op: list[str], word: Array, *other: Array) -> Array:

@@ -21,7 +21,7 @@ LEVELS = [0.025, 0.5, 0.975]
 
 def line(values, noise=None, **vary):
     observed = {"time": TIMES, "value": values, **({"noise": noise} if noise else {})}
-    vary = {"a": "uniform(0, 100)", "b": "normal(0, 10)"} | vary
+    vary = {"a": "uniform(0, 100)", "b": "normal(0, 10, low=0)"} | vary
     return study(LINE, 8, vary=vary, seed=1, outputs={}, observe={"X": observed})
 
 
@@ -99,7 +99,7 @@ def test_intervals_cover_the_truth_at_their_rate():
     ],
 )
 def test_a_conjugate_posterior(method, content):
-    draws = sweep.fit(content, method, **{"draws": 8000} if method == "abc" else {}).b
+    draws = sweep.fit(content, method, **{"draws": 30_000} if method == "abc" else {}).b
     exact = stats.gamma(2 + 12, scale=1 / (1 / 3 + 4))
     assert draws.dims == ("chain", "draw")
     np.testing.assert_allclose(draws.quantile(LEVELS), exact.ppf(LEVELS), rtol=0.03)
@@ -194,7 +194,12 @@ def test_refusals(method, content, words):
 
 def test_a_posterior_projects_scenarios(posterior):
     sample = {"method": "table", "from": posterior, "n": 500}
-    content = study("sir", vary={"N": [763, 5000]}, sample=sample, outputs={"R0": "beta / gamma"})
+    content = study(
+        "sir",
+        vary={"N": [763, 5000]},
+        sample=sample,
+        outputs={"R0": "beta / gamma", "top": "peak(I)"},
+    )
     result = sweep.run(content)
     assert result.R0.shape == (2, 500) and np.isin(result.R0, posterior.R0).all()
 
@@ -210,8 +215,8 @@ def test_the_command_saves_draws_that_feed_a_study(command, tmp_path):
     for source in ("p.zarr", "p.csv"):
         sample = {"method": "table", "from": source}
         path = write_study(
-            tmp_path / "s.yaml", study("sir", sample=sample, outputs={"b": "2 * beta"})
+            tmp_path / "s.yaml", study("sir", sample=sample, outputs={"b": "beta / gamma"})
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "these columns .* not used: R0")
-            np.testing.assert_array_equal(sweep.run(path).b, 2 * draws.beta[0])
+            np.testing.assert_array_equal(sweep.run(path).b, draws.R0[0])

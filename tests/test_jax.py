@@ -123,6 +123,7 @@ def test_the_likelihood_and_stiff_runs_stay_on_the_device_and_analysis_is_record
     assert result.on_cpu == "equilibrium"
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("algorithm", ["auto", "rk"])
 def test_single_precision(algorithm, tmp_path):
     content = study(

@@ -14,8 +14,8 @@ from .estimate import Effort, Estimate
 from .particles import Particles
 from .target import Target
 
-CHAINS = 128
-_KEPT, _FIRST_STEPS, _MOST_STEPS = 400, 1600, 40_000
+CHAINS = 256  # a call costs as much as hundreds of small runs
+_KEPT, _FIRST_STEPS, _MOST_STEPS = 200, 1600, 40_000
 _R_HAT, _ESS = 1.01, 400
 
 

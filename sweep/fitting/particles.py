@@ -54,7 +54,7 @@ class Particles:
         return False
 
     def advance(self, log_weights: Doubles, demand: Demand) -> None:
-        """Resample, and move until each has taken a step or two."""
+        """Resample, and move until each has taken a few steps."""
         count, random = self._count, self._random
         totals = np.cumsum(np.exp(log_weights - log_weights.max()))
         picks = np.searchsorted(totals, (np.arange(count) + random.random()) * totals[-1] / count)
@@ -65,7 +65,7 @@ class Particles:
             self.misfits[picks],
         )
         taken, sweeps = 0, 0
-        while taken < (1 + self.free.shape[1] / 2) * count and sweeps < _MOST_SWEEPS:
+        while taken < (2 + self.free.shape[1]) * count and sweeps < _MOST_SWEEPS:
             taken, sweeps = taken + self._sweep(demand), sweeps + 1
         self.acceptance = taken / sweeps / count
 

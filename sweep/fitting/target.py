@@ -14,7 +14,7 @@ from ..kernels.status import Status
 from ..study.study import Study
 from .space import Space
 
-_WORTH_THREADS = 2e-3  # seconds in a batch
+_WORTH_THREADS = 1e-2  # seconds in a batch
 _PIECE_BYTES = 2**24
 
 
@@ -24,7 +24,7 @@ class Runner:
     def __init__(self, simulator: Simulator, threads: int) -> None:
         self._simulator, self._threads = simulator, threads
         self._most = max(_PIECE_BYTES // (8 * simulator.doubles_per_run), 1)
-        self._seconds_each = np.inf
+        self._pool, self._seconds_each = ThreadPoolExecutor(threads), np.inf
         self.runs = 0  # so far, which gives each a random stream of its own
 
     def __call__(self, parameters: Mapping[str, Doubles], count: int) -> list[Runs]:
@@ -39,12 +39,11 @@ class Runner:
 
         threads = self._threads if count * self._seconds_each > _WORTH_THREADS else 0
         size = min(-(-count // max(threads, 1)), self._most)
-        with ThreadPoolExecutor(threads or 1) as pool:  # it starts none until it is used
-            try:
-                found = list((pool.map if threads else map)(piece, range(0, count, size)))
-            except BaseException:
-                cancelled[0] = 1
-                raise
+        try:
+            found = list((self._pool.map if threads else map)(piece, range(0, count, size)))
+        except BaseException:
+            cancelled[0] = 1
+            raise
         self._seconds_each = (time.perf_counter() - began) / count
         return found
 
