@@ -23,4 +23,4 @@ solver: {method: binomial, step: 0.25 days, replicates: 500}
 seed: 1
 time: {stop: 10 years}
 outputs:
-  fades_out: final(E + I == 0)
+  fades_out: final(E + I == 0)   # measles is gone after ten years

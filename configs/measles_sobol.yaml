@@ -24,6 +24,6 @@ sample: {method: sobol, n: 4096, second_order: true}
 seed: 1
 time: {stop: 200 days, every: 2 days}
 outputs:
-  peak: peak(I)
-  peak_day: peak_time(I)
-  I: I
+  peak: peak(I)   # most people infectious at once
+  peak_day: peak_time(I)   # time of the peak
+  I: I   # people infectious

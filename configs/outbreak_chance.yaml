@@ -14,5 +14,5 @@ solver: {method: gillespie, replicates: 20000}
 seed: 1
 time: {stop: 5 years}
 outputs:
-  size: total(infection)
-  takes_off: size > 0.05 * N
+  size: total(infection)   # people infected in all
+  takes_off: size > 0.05 * N   # over 5% of people are infected

@@ -12,7 +12,7 @@ sample: {method: lhs, n: 10000}
 seed: 1
 time: {stop: 30 weeks, every: 1 week}
 outputs:
-  cases: incidence(onset)
-  attack_rate: total(infection) / N
-  peak: peak(I)
-  overwhelmed: peak(I) > 100000
+  cases: incidence(onset)   # new cases in a week
+  attack_rate: total(infection) / N   # share of people infected in all
+  peak: peak(I)   # most people infectious at once
+  overwhelmed: peak(I) > 100000   # over 100,000 are infectious at once

@@ -9,6 +9,6 @@ vary:
 time:
   stop: 300 years
 outputs:
-  prevalence: final(I / (S + I))
+  prevalence: final(I / (S + I))   # share of foxes infected
 observe:
   prevalence: {noise: binomial, value: 255, of: 594}

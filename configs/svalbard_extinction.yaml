@@ -10,4 +10,4 @@ solver: {method: binomial, step: 1 month, replicates: 1000}
 seed: 1
 time: {stop: 200 years}
 outputs:
-  dies_out: trough(I) == 0
+  dies_out: trough(I) == 0   # at some time no fox is infected

@@ -11,7 +11,7 @@ seed: 1
 time:
   stop: 300 years
 outputs:
-  prevalence: final(I / (S + I))
+  prevalence: final(I / (S + I))   # share of foxes infected
 observe:
   prevalence: {noise: binomial, value: 255, of: 594}
   θ: {noise: binomial, value: 10, of: 149}

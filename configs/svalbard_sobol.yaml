@@ -16,5 +16,5 @@ sample: {method: sobol, n: 16384}
 seed: 1
 time: {stop: 300 years}
 outputs:
-  prevalence: final(I / (S + I))
-  foxes: final(S + I)
+  prevalence: final(I / (S + I))   # share of foxes infected
+  foxes: final(S + I)   # number of foxes

@@ -45,7 +45,8 @@ def _value(node: Node, operands: list[Array], batch: int, xp: Any) -> Array:
             value = np.array(node.detail, xp.result_type(float))
             return xp.asarray(value.reshape(node.shape + (1,) * batch))
         case "take":
-            return operands[0].reshape(node.args[0].size, *operands[0].shape[-batch:])[node.detail]
+            cells = node.detail if xp is np else node.detail.astype(np.int32)
+            return operands[0].reshape(node.args[0].size, *operands[0].shape[-batch:])[cells]
         case "lookup":
             return xp.take(operands[0].reshape(-1), operands[1].astype(int), mode="clip")
         case "locate":

@@ -8,16 +8,18 @@ from .errors import InputError, RunError, SweepWarning
 if TYPE_CHECKING:
     from .analysis.sensitivity import sensitivity
     from .execution.running import run
+    from .figures.plot import plot
     from .fitting.fit import fit
     from .store.opening import open  # noqa: A004
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RunError", "SweepWarning", "fit", "open", "run", "sensitivity"]
+__all__ = ["InputError", "RunError", "SweepWarning", "fit", "open", "plot", "run", "sensitivity"]
 
 # The verbs load on first use, so that `sweep --help` need not wait for xarray.
 _HOMES = {
     "run": "execution.running",
     "fit": "fitting.fit",
+    "plot": "figures.plot",
     "open": "store.opening",
     "sensitivity": "analysis.sensitivity",
 }

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 _WIDEST_EXCERPT = 100
+_COMMENT = re.compile(r"""["']?[ \t]+#(.*)""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,12 @@ class Span:
         if self.source.first_line is None:
             return self.source.name
         return f"{self.source.name}, line {self.line}"
+
+    @property
+    def comment(self) -> str:
+        """The one that follows it on its line."""
+        found = _COMMENT.match(self.source.text, self.end)
+        return found[1].strip() if found else ""
 
     def part(self, start: int, end: int) -> Span:
         return Span(self.source, self.start + start, self.start + end)

@@ -220,3 +220,17 @@ def test_the_command_saves_draws_that_feed_a_study(command, tmp_path):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "these columns .* not used: R0")
             np.testing.assert_array_equal(sweep.run(path).b, draws.R0[0])
+
+
+def test_a_posteriors_outputs_and_strata_do_not_reach_a_scenario(tmp_path):
+    rows = [f"0,{draw},{age},{draw + 1},{draw + 1}" for draw in range(2) for age in "xy"]
+    (tmp_path / "p.csv").write_text("\n".join(["chain,draw,age,k,b", *rows]))
+    content = study(
+        "k = 1\ncut = 0\nb = k * (1 - cut)\nX(0) = 0\n-> X = b",
+        1,
+        vary={"cut": [0, 0.5]},
+        sample={"method": "table", "from": tmp_path / "p.csv"},
+        outputs={"x": "final(X)"},
+    )
+    with pytest.warns(sweep.SweepWarning, match="not used: age, b"):
+        np.testing.assert_allclose(sweep.run(content).x, [[1, 2], [0.5, 1]])

@@ -122,3 +122,21 @@ def test_a_column_shows_whether_the_day_comes_first():
 )
 def test_dates_are_read_as_they_are_written(day, form):
     assert date(day.strftime(form)).date() == day
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [("a,b,n\n1,3,5\n4,6,7", "no count covers"), ("a,b,n\n1,3,5\n1,3,7", "several rows")],
+)
+def test_doubtful_rows_warn(tmp_path, rows, words):
+    (tmp_path / "d.csv").write_text(rows)
+    observed = {"file": tmp_path / "d.csv", "from": "a", "time": "b", "value": "n"}
+    with pytest.warns(sweep.SweepWarning, match=words):
+        score({"sum(incidence(out))": observed})
+
+
+def test_a_masked_value_is_a_gap():
+    values = np.ma.masked_equal([-99, 50], -99)
+    assert score({"X[child]": {"time": [1, 2], "value": values}}) == approx(
+        (left(2, 0.5) - 50) ** 2
+    )

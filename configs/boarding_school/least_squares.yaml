@@ -9,6 +9,6 @@ sample: {method: qmc, n: 16384}   # for sweep run; a fit chooses its own points
 seed: 1
 time: {start: 1978-01-21, stop: 1978-02-04}
 outputs:
-  R0: beta / gamma
+  R0: beta / gamma   # basic reproduction number
 observe:
   I: {file: in_bed.csv, time: date, value: in_bed}

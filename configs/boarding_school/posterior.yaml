@@ -11,8 +11,8 @@ sample: {method: qmc, n: 16384}   # for sweep run; a fit chooses its own points
 seed: 1
 time: {start: 1978-01-21, stop: 1978-02-04}
 outputs:
-  R0: beta / gamma
-  infectious_days: 1 / gamma
+  R0: beta / gamma   # basic reproduction number
+  infectious_days: 1 / gamma   # days for which a boy is infectious
 observe:
   I:
     file: in_bed.csv

@@ -10,6 +10,6 @@ seed: 1
 time: {start: 1978-01-21, stop: 1978-02-04}
 solver: gillespie
 outputs:
-  R0: beta / gamma
+  R0: beta / gamma   # basic reproduction number
 observe:
   I: {file: in_bed.csv, time: date, value: in_bed}

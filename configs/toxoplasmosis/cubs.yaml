@@ -5,5 +5,5 @@ vary:
   harm: linspace(0, 1, 21)
 time: {stop: 500 years}
 outputs:
-  prevalence: final(I / (S + I))
-  foxes: final(sum(S + I))
+  prevalence: final(I / (S + I))   # share of foxes infected
+  foxes: final(sum(S + I))   # number of foxes

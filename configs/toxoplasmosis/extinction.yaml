@@ -8,7 +8,7 @@ vary:
   γ_B: [0.1, 1, 10]
 time: {stop: 300 years}
 outputs:
-  infected_foxes: final(I)
-  foxes: final(S + I)
-  extinct: infected_foxes < 1
-  foxes_extinct: foxes < 1
+  infected_foxes: final(I)   # number of infected foxes
+  foxes: final(S + I)   # number of foxes
+  extinct: infected_foxes < 1   # the parasite dies out
+  foxes_extinct: foxes < 1   # the foxes die out

@@ -5,6 +5,6 @@ vary:
   interval: range(1 year, 150 years)
 time: {stop: 600 years}
 outputs:
-  fewest: trough(I, from=300 years)
-  persists: fewest >= 1
-  prevalence: mean(I / (S + I), from=300 years)
+  fewest: trough(I, from=300 years)   # fewest infected foxes
+  persists: fewest >= 1   # a fox is infected at all times
+  prevalence: mean(I / (S + I), from=300 years)   # mean share of foxes infected

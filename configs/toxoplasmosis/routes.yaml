@@ -8,6 +8,6 @@ vary:
   p: linspace(0, 1, 101)
 time: {stop: 300 years}
 outputs:
-  prevalence: final(I / (S + I))
+  prevalence: final(I / (S + I))   # share of foxes infected
 observe:
   prevalence: {noise: binomial, value: 255, of: 594}

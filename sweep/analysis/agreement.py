@@ -6,6 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..store.blocks import blocks, loaded, place_in, point
+from ..store.provenance import Provenance
+from .labels import score_of
+from .overview import extent
 
 DROP = 1.92  # half the 95% point of chi-squared with one degree of freedom
 _BEST = 3
@@ -23,7 +26,7 @@ class Agreement:
     by_scenario: tuple[str, dict[float, Ranges]] | None = None
 
 
-def agreement(result: xr.Dataset, score: str) -> Agreement:
+def best_runs(result: xr.Dataset, score: str) -> list[tuple[float, dict[str, float]]]:
     sign = 1 if score == "log_likelihood" else -1
     leaders: list[tuple[float, tuple[int, ...]]] = []
     for box, block in blocks(result[score]):
@@ -31,8 +34,25 @@ def agreement(result: xr.Dataset, score: str) -> Agreement:
         top = np.argpartition(-merit, min(_BEST, merit.size) - 1)[:_BEST]
         leaders += [(merit[i], place_in(box, block, int(i))) for i in top if merit[i] > -np.inf]
     leaders.sort(key=lambda leader: (-leader[0], leader[1]))
-    best = [(sign * merit, point(result, place)) for merit, place in leaders[:_BEST]]
-    if sign < 0 or not best:
+    return [(sign * merit, point(result, place)) for merit, place in leaders[:_BEST]]
+
+
+def least_allowed(result: xr.Dataset) -> float | None:
+    """The lowest log-likelihood that fits.
+
+    A slice may not hold the best run, and its own best may fit badly. So it has no such region.
+    """
+    if score_of(result) != "log_likelihood":
+        return None
+    if dict(result["status"].sizes) != Provenance.read(result.attrs).sizes:
+        return None
+    best = extent(result.log_likelihood).highest
+    return best - DROP if np.isfinite(best) else None
+
+
+def agreement(result: xr.Dataset, score: str) -> Agreement:
+    best = best_runs(result, score)
+    if score != "log_likelihood" or not best:
         return Agreement(score, best)
 
     scores, least = result[score], best[0][0] - DROP
@@ -56,6 +76,8 @@ def _region(scores: xr.DataArray, least: float) -> tuple[int, Ranges]:
             continue
         runs += int(inside.sum())
         for name, coordinate in scores.coords.items():
+            if not coordinate.ndim:
+                continue
             axis = scores.get_axis_num(coordinate.dims[0])
             reached = inside.any(axis=tuple(other for other in range(block.ndim) if other != axis))
             values = [

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ..store.provenance import FIT
 from .cells import some_cells
+from .labels import outputs_of
 
-METHOD_NAMES = {
+_METHODS = {
     "mle": "maximum likelihood",
     "mcmc": "Markov chain Monte Carlo",
     "abc": "approximate Bayesian computation",
@@ -23,10 +25,15 @@ class Estimated:
     is_fitted: bool
 
 
+def method_name(result: xr.Dataset) -> str:
+    method = result.attrs[FIT]
+    return "least squares" if method == "mle" and "squared_error" in result else _METHODS[method]
+
+
 def estimates(result: xr.Dataset) -> list[Estimated]:
     """Of the fitted parameters, and then of the outputs."""
     fitted, found = result.attrs["parameters"].split(), []
-    for name in (*fitted, *(str(key) for key, x in result.items() if "formula" in x.attrs)):
+    for name in (*fitted, *outputs_of(result)):
         for label, cell in some_cells(result[name]):
             values, interval = result[name].isel(cell).values.ravel(), None
             known = values[np.isfinite(values)]

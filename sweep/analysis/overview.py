@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..kernels.status import Status
 from ..store.blocks import blocks, place_in, point
+from ..store.schema import ADVICE
 
 
 @dataclass
@@ -47,3 +48,15 @@ def extent(output: xr.DataArray) -> Extent:
     if not count:
         return Extent(math.nan, math.nan, math.nan, output.size)
     return Extent(float(lowest), total / count, float(highest), output.size - count)
+
+
+def trouble(result: xr.Dataset) -> list[str]:
+    """What a reader must know of the runs that did not end well."""
+    notes = []
+    for status, ending in endings(result).items():
+        share = f"{ending.count:,} of {result['status'].size:,} runs"
+        if status == Status.PENDING:
+            notes.append(f"Unfinished: {share} are still to be computed, and are missing here.")
+        elif status != Status.OK:
+            notes.append(f"{share} ended '{status.name.lower()}': {ADVICE[status]}")
+    return notes

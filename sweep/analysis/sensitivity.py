@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..designs.chunks import Chunks
 from ..errors import InputError, SweepWarning, listing, nearest
 from ..kernels.status import Status
 from ..store.blocks import loaded
-from ..store.opening import open_store
+from ..store.opening import result_of
 from ..store.provenance import Provenance, SampleFacts
 from ..store.schema import STATUS
 from .indices import salib
@@ -73,11 +72,7 @@ def sensitivity(
         raise InputError(
             "resamples must be 2 or more, confidence and max_dropped between 0 and 1, seed at least 0"
         )
-    if isinstance(result, str | os.PathLike):
-        result = open_store(Path(result))
-    if not isinstance(result, xr.Dataset):
-        raise InputError("the whole result is needed", None, "Write sensitivity(result, 'peak').")
-    analysis = Analysis(result, output, method)
+    analysis = Analysis(result_of(result), output, method)
     indices, notes = analysis.indices(Bootstrap(resamples, confidence, seed), max_dropped)
     for note in notes:
         warnings.warn(note, SweepWarning, stacklevel=2)

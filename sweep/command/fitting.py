@@ -6,12 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from ..analysis.estimates import METHOD_NAMES, estimates
+from ..analysis.estimates import estimates, method_name
+from ..analysis.labels import score_of
 from ..execution.options import Listener, Options
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
 from ..wording import counted, figure, span
-from .terminal import heading, progress_bar, say, stoppable, table
+from .terminal import heading, progress_bar, say, say_devices, stoppable, table
 
 
 def fit_study(
@@ -32,15 +33,12 @@ def summarise_fit(result: xr.Dataset) -> None:
     provenance, facts = Provenance.read(result.attrs), result.attrs
     if provenance.title:
         say(provenance.title, "bold")
-    method = (
-        "least squares"
-        if "aic" in result and "squared_error" in result
-        else METHOD_NAMES[facts[FIT]]
-    )
+    method = method_name(result)
     say(
         f"Fitted to {counted(facts['observations'], 'value')} by {method}, in {facts['runs']:,} runs."
     )
     say(f"Seed: {provenance.seed}")
+    say_devices(facts, provenance.precision)
     heading("Estimates")
     header = ["", "mean" if "draw" in result.dims else "best", "95% interval"]
     header += ["R-hat", "effective draws"] * (facts[FIT] == "mcmc")
@@ -52,7 +50,7 @@ def summarise_fit(result: xr.Dataset) -> None:
         rows.append(row)
     table(rows, header)
     if "aic" in result:
-        score = "log_likelihood" if "log_likelihood" in result else "squared_error"
+        score = score_of(result)
         say(f"  {score} = {figure(float(result[score]))}, AIC = {figure(float(result.aic))}")
     if facts[FIT] == "abc":
         say(f"  {result.sizes['draw']:,} draws, worth {facts['ess']:,.0f} independent ones.")

@@ -200,6 +200,50 @@ def fit(
 
 
 @app.command()
+def plot(
+    result: ResultPath,
+    output: Annotated[str | None, typer.Argument(help="An output; by default, each.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its name ends in .png, .svg or .pdf.")
+    ] = None,
+    kind: Annotated[str | None, typer.Option(help="Such as heatmap, fan or scatter.")] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="AXIS=VALUE", help="Draw only this scenario.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw the figures that suit a result."""
+    from .presenting import plot_result
+
+    plot_result(result, output, kind, at or [], out, overwrite)
+
+
+@app.command()
+def report(
+    result: ResultPath,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The HTML file.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a result's findings, figures and assumptions as one page."""
+    from .presenting import report_result
+
+    report_result(result, out, overwrite)
+
+
+@app.command()
+def explore(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (YAML).")],
+    settings: Settings = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="By default any that is free.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page.")] = True,
+) -> None:
+    """Open a local page with a slider for each parameter."""
+    from .presenting import explore_study
+
+    explore_study(study, settings or [], port, browser)
+
+
+@app.command()
 def export(
     result: ResultPath,
     file: Annotated[

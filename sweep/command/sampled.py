@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..analysis.adequacy import WANTED, adequacy, ranking
 from ..analysis.cells import ACROSS, some_cells
-from ..analysis.indices.responses import Bootstrap
+from ..analysis.drivers import BOOTSTRAP
 from ..analysis.sensitivity import Analysis
 from ..analysis.uncertainty import MOST_DRAWS, Spread, spread
 from ..errors import InputError, listing
@@ -20,7 +20,6 @@ from ..wording import figure, span
 from .terminal import heading, say, table, warn
 
 _MOST_ROWS = 6  # for one output
-BOOTSTRAP = Bootstrap(resamples=100, confidence=0.95, seed=0)
 
 
 def print_uncertainty(result: xr.Dataset, names: list[str], provenance: Provenance) -> None:

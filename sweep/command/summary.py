@@ -3,6 +3,7 @@
 import xarray as xr
 
 from ..analysis.agreement import DROP, Ranges, agreement
+from ..analysis.labels import outputs_of, score_of
 from ..analysis.overview import endings, extent
 from ..errors import InputError
 from ..kernels.status import Status
@@ -11,7 +12,7 @@ from ..store.schema import ADVICE, STATUS
 from ..wording import counted, figure, settings
 from .fitting import summarise_fit
 from .sampled import print_sensitivity, print_uncertainty
-from .terminal import heading, say, table, warn
+from .terminal import heading, say, say_devices, table, warn
 
 _MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer than a summary should
 
@@ -24,9 +25,8 @@ def summarise(result: xr.Dataset) -> None:
     if provenance.title:
         say(provenance.title, "bold")
     _runs(result)
-    _devices(result, provenance)
-    score = provenance.outputs[-2] if provenance.study.get("observe") else None
-    names = [name for name in provenance.outputs if name not in (STATUS, score)]
+    say_devices(result.attrs, provenance.precision)
+    score, names = score_of(result), outputs_of(result)
     design = provenance.sample.method if provenance.sample else None
     if provenance.seed is not None:
         say(f"Seed: {provenance.seed}")
@@ -58,13 +58,6 @@ def _runs(result: xr.Dataset) -> None:
             say(f"  {ending.count:,} {code.name.lower()}: {ADVICE[code]}", "yellow")
             if ending.example and code != Status.PENDING:
                 say(f"    for example at {settings(ending.example)}")
-
-
-def _devices(result: xr.Dataset, provenance: Provenance) -> None:
-    if "jax" in (devices := result.attrs.get("devices", "")):
-        say(f"Computed on {', '.join(devices.split())}, in {provenance.precision} precision")
-    if on_cpu := result.attrs.get("on_cpu"):
-        say(f"  but on the CPU: {', '.join(on_cpu.split())}")
 
 
 def _outputs(result: xr.Dataset, names: list[str]) -> None:

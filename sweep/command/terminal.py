@@ -3,7 +3,7 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from rich.console import Console
 from rich.padding import Padding
@@ -30,6 +30,13 @@ def heading(text: str) -> None:
 
 def warn(text: str) -> None:
     _console(stderr=True).print(f"warning: {text}", style="yellow", soft_wrap=True)
+
+
+def say_devices(attrs: Mapping[str, str], precision: str) -> None:
+    if "jax" in (devices := attrs.get("devices", "")):
+        say(f"Computed on {', '.join(devices.split())}, in {precision} precision")
+    if on_cpu := attrs.get("on_cpu"):
+        say(f"  but on the CPU: {', '.join(on_cpu.split())}")
 
 
 def table(rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> None:

@@ -74,6 +74,10 @@ class Backend:
         if study.design.replicates:
             problem = f"'{study.settings.method}' cannot run in single precision"
             raise InputError(problem, None, "Use double precision: counts must be exact.")
+        if abs(study.clock.start) > study.clock.stop - study.clock.start:
+            problem = f"single precision has too few digits for times near {study.clock.start:g}"
+            cure = "Count time from 0, or use double precision."
+            raise InputError(problem, study.recipe.section("time").where, cure)
         written = study.recipe.section("solver").value
         if isinstance(written, dict) and "rtol" in written and study.settings.rtol < _SINGLE_RTOL:
             return [f"single precision cannot reach this rtol, and uses {_SINGLE_RTOL:g}"]

@@ -64,27 +64,7 @@ class Simulator:
 
     def __call__(self, request: Request) -> Runs:
         study = self.study
-        known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
-        if inputs := study.program.solver.seeds:
-            place = [
-                per_run(np.arange(s.start, s.stop), i, request.box)
-                for i, s in enumerate(request.box)
-            ]
-            known |= seeds(inputs, study.recipe.seed, place)
-        outcome, algorithms = self._solve(known, request)
-        status = outcome.status.astype(np.uint8)
-        for need in study.requirements:
-            if VARIED in need.holds.reads:
-                holds = evaluate([need.holds], known)[0].reshape(-1, request.runs)
-                status[~holds.all(axis=0)] = need.status
-
-        results = summaries(study.program, outcome.results)
-        used = {"algorithms": algorithms, "devices": set(outcome.devices)}
-        if study.analyses.leaves:
-            results |= self._analyse(known, results, status, request)
-            if self.backend.is_jax:
-                used["on_cpu"] = {kind for kind, _ in study.analyses.leaves}
-        known |= results
+        known, outcome, status, used = self._run(request, self._score_in_kernel)
         given = _timeless(known)
         values = self._outputs(
             given | self._series(given, outcome, study.saved_times), request.runs
@@ -100,17 +80,57 @@ class Simulator:
             values = {name: np.where(failed, np.nan, array.T).T for name, array in values.items()}
         return Runs(status, values, outcome.steps, used)
 
-    def _solve(self, known: Known, request: Request) -> tuple[Outcome, set[str]]:
+    def modelled(self, request: Request) -> list[Doubles]:
+        """What the model says of each observation's values, laid out (value, run)."""
+        known, outcome, status, _ = self._run(request, None)
+        seen, kept = self.study.observations, np.isin(status, KEEPS_VALUES)
+        nodes = [o.modelled(o.output.value, self._times) for o in seen]
+        return [
+            np.where(kept, np.broadcast_to(x, (len(o.values), request.runs)), np.nan)
+            for o, x in zip(seen, self._tracked(nodes, known, outcome), strict=True)
+        ]
+
+    @functools.cached_property
+    def _score_in_kernel(self) -> Node | None:
+        """A kernel knows nothing of the analyses."""
+        score = self.study.score_value
+        reads = () if score is None else score.reads
+        return None if any(name.startswith((ANALYSIS, EFFECTIVE)) for name in reads) else score
+
+    def _run(
+        self, request: Request, score: Node | None
+    ) -> tuple[Known, Outcome, NDArray[np.uint8], Used]:
+        study = self.study
+        known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
+        if inputs := study.program.solver.seeds:
+            place = [
+                per_run(np.arange(s.start, s.stop), i, request.box)
+                for i, s in enumerate(request.box)
+            ]
+            known |= seeds(inputs, study.recipe.seed, place)
+        outcome, algorithms = self._solve(known, request, score)
+        status = outcome.status.astype(np.uint8)
+        for need in study.requirements:
+            if VARIED in need.holds.reads:
+                holds = evaluate([need.holds], known)[0].reshape(-1, request.runs)
+                status[~holds.all(axis=0)] = need.status
+
+        results = summaries(study.program, outcome.results)
+        used = {"algorithms": algorithms, "devices": set(outcome.devices)}
+        if study.analyses.leaves:
+            results |= self._analyse(known, results, status, request)
+            if self.backend.is_jax:
+                used["on_cpu"] = {kind for kind, _ in study.analyses.leaves}
+        return known | results, outcome, status, used
+
+    def _solve(
+        self, known: Known, request: Request, score: Node | None
+    ) -> tuple[Outcome, set[str]]:
         into = {
             output.value.detail[1]: request.into[output.name].reshape(request.runs, 1, -1)
             for output in self.study.outputs
             if output.name in request.into and self._is_saved_as_it_is(output)
         }
-        score = self.study.score_value
-        if score is not None and any(
-            name.startswith((ANALYSIS, EFFECTIVE)) for name in score.reads
-        ):
-            score = None
         keeps_series = score is None or bool(len(self.study.saved_times))
         return self._solving(
             Batch(known, request.runs, self._times, request.cancelled, into, score, keeps_series)
@@ -161,16 +181,19 @@ class Simulator:
         return values
 
     def _score(self, known: Known, outcome: Outcome) -> Doubles:
-        """`known` holds the parameters and the analyses, which a kernel does not know."""
         if outcome.score is not None:
             return outcome.score
         assert self.study.score_value is not None
-        series = self._series(_timeless(known), outcome, self._times)
-        known = known | {
-            track(leaf, len(self._times)): x.reshape(leaf.size * len(self._times), -1)
-            for leaf, x in series.items()
-        }
-        return np.broadcast_to(evaluate([self.study.score_value], known)[0], outcome.steps.shape)
+        (score,) = self._tracked([self.study.score_value], known, outcome)
+        return np.broadcast_to(score, outcome.steps.shape)
+
+    def _tracked(self, nodes: list[Node], known: Known, outcome: Outcome) -> list[Doubles]:
+        """The values of nodes that read whole tracks."""
+        series, count = self._series(_timeless(known), outcome, self._times), len(self._times)
+        tracks = {track(leaf, count): x for leaf, x in series.items()}
+        return evaluate(
+            nodes, known | {leaf: x.reshape(*leaf.shape, -1) for leaf, x in tracks.items()}
+        )
 
 
 def _timeless(known: Known) -> Known:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.batch import Doubles
+from ..kernels.status import Status
 from ..store.schema import ADVICE
 from .target import Target
 
@@ -29,9 +30,15 @@ class Estimate:
     attrs: dict[str, Any] = field(default_factory=dict)
 
 
+def advice(status: Status) -> str:
+    if status == Status.UNDEFINED_OUTPUT:
+        return "the score is NaN. Look for 0 / 0, a negative mean, or a noise argument below 0."
+    return ADVICE[status].replace("; the values are kept", "")
+
+
 def hopeless(target: Target) -> InputError:
     problem = f"hardly any of {target.runner.runs:,} candidates can have given the data"
     cure = "Check the ranges in 'vary', and that the model is not 0 where a count is not."
     for status, count in target.failures.most_common(1):
-        cure = f"{count:,} runs ended '{status.name.lower()}': {ADVICE[status]}"
+        cure = f"{count:,} runs ended '{status.name.lower()}': {advice(status)}"
     return InputError(problem, target.study.recipe.section("observe").where, cure)

@@ -17,11 +17,11 @@ from ..execution.simulator import Simulator
 from ..execution.threads import available_cores
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
-from ..store.schema import ADVICE, schema_of
+from ..store.schema import schema_of
 from ..store.whole import destination
 from ..study.checks import check
 from ..study.recipe import Recipe, StudyLike
-from .estimate import Effort, Estimate
+from .estimate import Effort, Estimate, advice
 from .problem import Problem, read_problem
 from .target import Runner, Target
 
@@ -79,12 +79,13 @@ def fit_recipe(
     notes += estimate.notes
     for status, count in sorted(target.failures.items()):
         share = f"{count:,} of {target.runner.runs:,} candidates"
-        notes.append(f"{share} ended '{status.name.lower()}', and were ruled out: {ADVICE[status]}")
+        notes.append(f"{share} ended '{status.name.lower()}', and were ruled out: {advice(status)}")
     result = _labelled(problem, estimate, target, options.backend, threads)
     provenance = Provenance.of(problem.whole, list(map(str, result.data_vars)), notes, "double")
     written = {key: entry.bare() for key, entry in recipe.sections.items() if key != "model"}
     result.attrs = {
         **replace(provenance, study=written, sample=None, sizes={}).attrs(),
+        **target.runner.used,
         FIT: method,
         "parameters": " ".join(problem.space.names),
         "noise_parameters": " ".join(problem.whole.model.noise_parameters),

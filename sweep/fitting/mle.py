@@ -32,7 +32,7 @@ def mle(target: Target, effort: Effort) -> Estimate:
     on_bound = np.minimum(best - space.low, space.high - best) <= 1e-6 * widths
     ends = np.array(list(space.values(profiled.ends).values()))
     notes = _notes(target, best, ends, reaches, identified, on_bound)
-    notes += _rivals(target, minima, misfit + margin(misfit), profiled) if identified.all() else []
+    notes += _rivals(target, minima, misfit + margin(misfit), profiled, identified)
     notes += ["the search had not settled when it ended: try narrower ranges"] * (not settled)
     if not target.has_likelihood and len(target.data) <= len(space):
         notes.append("least squares gives no intervals without more values than parameters")
@@ -110,8 +110,12 @@ def _notes(
     return notes
 
 
-def _rivals(target: Target, minima: Descent, limit: float, profiled: Profiles) -> list[str]:
-    outside = ((minima.points < profiled.ends[0]) | (minima.points > profiled.ends[1])).any(axis=1)
+def _rivals(
+    target: Target, minima: Descent, limit: float, profiled: Profiles, identified: np.ndarray
+) -> list[str]:
+    outside = ((minima.points < profiled.ends[0]) | (minima.points > profiled.ends[1]))[
+        :, identified
+    ].any(axis=1)
     rivals = target.space.values(minima.points[outside & (minima.misfits < limit)])
     words = [f"{name} = {values[0]:.4g}" for name, values in rivals.items() if len(values)]
     return [f"another fit, outside these intervals, is about as good: {', '.join(words)}"] * bool(

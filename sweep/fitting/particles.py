@@ -32,7 +32,7 @@ class Particles:
             if sum(len(part[0]) for part in kept) >= count:
                 break
         self.free, self.prior, self.misfits = (np.concatenate(x) for x in zip(*kept, strict=True))
-        if len(self.free) < 10 * len(target.space):
+        if len(self.free) < min(10 * len(target.space), count):
             raise hopeless(target)
         self._count, self.acceptance = count, 1.0
 

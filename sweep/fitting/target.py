@@ -11,6 +11,7 @@ from scipy.special import expit
 from ..execution.simulator import Request, Runs, Simulator
 from ..kernels.batch import Doubles, cancel_flag
 from ..kernels.status import Status
+from ..store.schema import with_used
 from ..study.study import Study
 from .space import Space
 
@@ -25,6 +26,7 @@ class Runner:
         self._simulator, self._threads = simulator, threads
         self._most = max(_PIECE_BYTES // (8 * simulator.doubles_per_run), 1)
         self._pool, self._seconds_each = ThreadPoolExecutor(threads), np.inf
+        self.used: dict[str, str] = {}
         self.runs = 0  # so far, which gives each a random stream of its own
 
     def __call__(self, parameters: Mapping[str, Doubles], count: int) -> list[Runs]:
@@ -45,6 +47,8 @@ class Runner:
             cancelled[0] = 1
             raise
         self._seconds_each = (time.perf_counter() - began) / count
+        for runs in found:
+            self.used = with_used(self.used, runs.used)
         return found
 
 

@@ -63,6 +63,15 @@ class Model:
         described: list[Rule | Movement] = [*rules, *(f for f in self.flows if f.name == name)]
         return next((item.description for item in described if item.description), "")
 
+    def unit_of(self, name: str) -> str:
+        """Of a parameter that is written as a time or a rate."""
+        match [rule.value for rule in self.definitions.get(name, [])]:
+            case [Counted()]:
+                return self.unit
+            case [syntax.Per()] | [Chain(operands=(Number(), Counted()), operators=("/",))]:
+                return f"per {self.unit[:-1]}"
+        return ""
+
     def require_compartment(self, reference: Reference) -> None:
         if reference.name not in self.initials:
             cure = nearest(reference.name, self.initials, "The compartments")

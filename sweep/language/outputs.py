@@ -32,6 +32,7 @@ class Output:
     is_time: bool = False
     is_yes_no: bool = False
     may_be_missing: bool = False  # NaN is an answer, as for a time that never came
+    description: str = ""
 
     @property
     def is_series(self) -> bool:
@@ -90,8 +91,11 @@ class Outputs:
         yes_no = last.get(value, value).op in COMPARISONS | LOGICAL
         yes_no |= value is self.analyses.leaves.get(("equilibrium_stable", ZERO))
         value = self.from_results(value)
+        description = expression.span.comment or model.description(expression.span.text)
         optional = bool(missing.intersection(walk([value])))
-        return Output(name, value, axes, span, expression.span.text, is_time, yes_no, optional)
+        return Output(
+            name, value, axes, span, expression.span.text, is_time, yes_no, optional, description
+        )
 
     def from_results(self, value: Node) -> Node:
         """`value`, with each part that moves during a run saved as a series."""

@@ -102,6 +102,8 @@ def from_python(value: Any, path: str = "study", depth: int = 0) -> Entry:
             entry = from_python(item, f"{path}[{str(key)!r}]", depth + 1)
             entries[str(key)] = replace(entry, key=here(str(key)))
         return Entry(entries, here("{...}"))
+    if np.ma.isMaskedArray(value):
+        value = np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, range):
         limits.check(len(value), limits.AXIS_VALUES, "values", here(str(value)))
     if isinstance(value, list | tuple | range) or getattr(value, "shape", ()) != ():

@@ -33,4 +33,6 @@ def place_in(box: Box, block: np.ndarray, flat: int) -> tuple[int, ...]:
 def point(result: xr.Dataset, place: tuple[int, ...]) -> dict[str, float]:
     """The varied parameters of the run at this place."""
     run = result["status"][place]
-    return {str(name): float(value) for name, value in run.coords.items()}
+    return {
+        str(name): float(value) for name, value in run.coords.items() if value.dtype.kind == "f"
+    }

@@ -9,30 +9,35 @@ import xarray as xr
 
 from ..designs.table import TableSample
 from ..errors import InputError, Source
-from ..extras import require
 from ..kernels.batch import Doubles
 from ..reading.document import from_python
 from ..reading.text import Files
-from ..study.recipe import KEYS, Recipe, StudyLike, read_recipe
+from ..study.recipe import KEYS, Recipe, StudyLike, read_recipe, with_any_sample
+from ..study.study import Study, read_study
 from .opening import open_store
-from .provenance import Provenance
+from .provenance import FIT, Provenance
 
 
 def recipe_of(study: StudyLike | xr.Dataset) -> Recipe:
     """A study, or the study behind a result."""
     if isinstance(study, xr.Dataset):
         return _recipe_behind(study)
-    if isinstance(study, str | os.PathLike) and os.path.isdir(study):
-        return _recipe_behind(open_store(Path(study)))
-    if (
-        isinstance(study, str | os.PathLike)
-        and Path(study).suffix == ".nc"
-        and os.path.isfile(study)
+    if isinstance(study, str | os.PathLike) and (
+        os.path.isdir(study) or Path(study).suffix == ".nc"
     ):
-        require("h5netcdf", "export")
-        with xr.open_dataset(study, engine="h5netcdf") as result:
+        with open_store(Path(study)) as result:
             return _recipe_behind(result)
     return read_recipe(study)
+
+
+def study_behind(result: xr.Dataset) -> Study:
+    """For its model and its data: the design is not the result's."""
+    provenance = Provenance.read(result.attrs)
+    is_table = provenance.sample and provenance.sample.checksum
+    recipe = recipe_from(
+        provenance, dict.fromkeys(provenance.sampled, np.ones(1)) if is_table else None
+    )
+    return read_study(with_any_sample(recipe) if FIT in result.attrs else recipe)
 
 
 def recipe_from(provenance: Provenance, table: Mapping[str, Doubles] | None) -> Recipe:

@@ -94,7 +94,8 @@ class Sink(abc.ABC):
 def schema_of(study: Study, notes: list[str], precision: str = "double") -> Schema:
     model, design = study.model, study.design
     described = {
-        v.name: _described(model.description(v.target.name)) for v in study.varied.values()
+        v.name: _described(model.description(v.target.name), model.unit_of(v.target.name))
+        for v in study.varied.values()
     }
     # "days" alone would make xarray turn the values into durations.
     in_time = {"time_unit": model.unit}
@@ -106,7 +107,7 @@ def schema_of(study: Study, notes: list[str], precision: str = "double") -> Sche
     runs, variables = tuple(design.sizes), {}
     for output in study.outputs:
         attrs: dict[str, Any] = {
-            **_described(model.description(output.formula)),
+            **_described(output.description),
             "formula": output.formula,
         }
         dims = (*runs, *["time"] * output.is_series, *output.axes)
@@ -136,5 +137,5 @@ def with_used(attrs: Mapping[str, Any], used: Used) -> dict[str, Any]:
     return {**attrs, **{key: " ".join(sorted(words)) for key, words in lists.items()}}
 
 
-def _described(description: str) -> dict[str, Any]:
-    return {"long_name": description} if description else {}
+def _described(description: str, unit: str = "") -> dict[str, Any]:
+    return {key: text for key, text in (("long_name", description), ("unit", unit)) if text}

@@ -45,7 +45,6 @@ def check(study: Study) -> list[str]:
         *study.system.expressions.warnings,
         *_idle_parameters(study),
         *_between_steps(study),
-        *_uneven_incidence(study),
     ]
     return list(dict.fromkeys(notes))
 
@@ -184,18 +183,3 @@ def _between_steps(study: Study) -> list[str]:
             problem, study.recipe.section("time").where, f"Use multiples of the step, {step:g}."
         )
     ]
-
-
-def _uneven_incidence(study: Study) -> list[str]:
-    notes = []
-    for observation in study.observations:
-        if observation.times is None or observation.since is None or observation.states_intervals:
-            continue
-        lengths = observation.times - observation.since
-        lengths = lengths[lengths > 0]
-        if lengths.size and lengths.max() > 1.5 * lengths.min():
-            problem = f"these data count incidence over intervals from {lengths.min():g} to {lengths.max():g} long"
-            cure = "Each is taken to begin where the last ended, and the first at the start. "
-            cure += "If that is not so, give 'interval' or 'from'."
-            notes.append(located(problem, observation.output.span, cure))
-    return notes

@@ -34,6 +34,9 @@ class Clock:
     def span(self) -> str:
         return f"{self.date_of(self.start)} to {self.date_of(self.stop)}"
 
+    def unit_label(self, unit: str) -> str:
+        return f"{unit} since {self.date_of(0)}" if self.origin else unit
+
     def date_of(self, time: float) -> str:
         if self.origin is None or time * self.unit.total_seconds() > _LONGEST_CALENDAR:
             return f"{time:g}"

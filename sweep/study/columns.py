@@ -17,7 +17,7 @@ from ..reading.text import Files
 from .clock import Clock
 from .values import numbers
 
-_GAPS = MISSING | {"~", ".nan"}
+_GAPS = MISSING | {"~", ".nan", "<na>", "nat"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Column:
         if faulty.any():
             row = int(faulty.argmax())
             span = self.span_of(row)
-            shown = span.text if looks_like_date(span.text) else f"{self.values[row]:g}"
+            shown = span.text if looks_like_date(span.text) else f"{self.values[row]:.12g}"
             where = f" (entry {row + 1})" if span.source.first_line is None else ""
             raise InputError(problem.format(shown) + where, span, cure)
 

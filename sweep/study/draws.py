@@ -1,8 +1,9 @@
 """The user's own parameter sets, from a CSV file, a table in Python or a fit."""
 
 import contextlib
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..language.names import spelled
 from ..reading.document import Entry, InMemory
 from ..reading.table import folded, read_table
 from ..reading.text import beside, read_text
+from .parameters import Parameters
 
 Draws = list[tuple[Span, Doubles]]  # each column's name and values
 
@@ -23,20 +25,37 @@ _PLACES = ("chain", "draw")
 _SCORES = ("log_likelihood", "squared_error")
 
 
-def read_draws(entry: Entry, parameters: list[str], warnings: list[str]) -> Draws:
+@dataclass(frozen=True)
+class _Column:
+    title: Span
+    read: Callable[[], Doubles]
+
+    @property
+    def name(self) -> str:
+        return spelled(self.title.text)
+
+    @property
+    def role(self) -> str:
+        return self.title.text.strip(".").lower()  # R writes .chain
+
+
+def read_draws(entry: Entry, parameters: Parameters, warnings: list[str]) -> Draws:
     table: Any = entry.value.table if isinstance(entry.value, InMemory) else None
     if isinstance(entry.value, str):
-        path = beside(entry.text, entry.span)
-        if not path.is_dir() and not (path.suffix == ".nc" and path.is_file()):
-            return _without_extras(list(_from_file(entry, parameters)), parameters, warnings)
-        table = _opened(path, entry.span)
-    if "noise_parameters" in getattr(table, "attrs", {}):
-        unused = set(table.attrs["noise_parameters"].split()) - set(parameters)
-        names = [name for name in table.attrs["parameters"].split() if name not in unused]
-        table = {name: table[name].values.ravel() for name in names}
-    elif tuple(getattr(getattr(table, "index", None), "names", ())) == _PLACES:
-        table = table.reset_index()
-    return _without_extras(list(_from_python(table, entry)), parameters, warnings)
+        table = _stored(beside(entry.text, entry.span), entry.span)
+    if "noise_parameters" in getattr(table, "attrs", {}) and hasattr(table, "data_vars"):
+        unused = set(table.attrs["noise_parameters"].split()) - set(parameters.names)
+        fitted = [x for x in table.attrs["parameters"].split() if x in table and x not in unused]
+        columns = _from_python({name: table[name].values.ravel() for name in fitted}, entry)
+        return [(c.title, c.read()) for c in columns if not parameters.is_claimed(c.name)]
+    if isinstance(entry.value, str) and table is None:
+        columns = list(_from_file(entry, parameters.names))
+    else:
+        is_indexed = set(_PLACES) <= set(getattr(getattr(table, "index", None), "names", ()))
+        columns = _from_python(table.reset_index() if is_indexed else table, entry)
+    if set(_PLACES) <= {column.role for column in columns}:
+        return _of_posterior(columns, parameters, warnings)
+    return [(column.title, column.read()) for column in columns]
 
 
 def thinned(draws: Draws, count: int, span: Span) -> Draws:
@@ -46,37 +65,45 @@ def thinned(draws: Draws, count: int, span: Span) -> Draws:
     return [(name, values[np.arange(count) * rows // count]) for name, values in draws]
 
 
-def _without_extras(draws: Draws, parameters: list[str], warnings: list[str]) -> Draws:
-    """A posterior, known by its chains and draws, also holds what is no parameter."""
-    if not set(_PLACES) <= {name.text.strip(".").lower() for name, _ in draws}:
-        return draws
-    kept = [x for x in draws if spelled(x[0].text) in parameters or x[0].text[-1:] in ("]", ")")]
-    others = {name.text for name, _ in draws} - {name.text for name, _ in kept}
-    if unused := sorted(x for x in others if x.strip(".").lower() not in (*_PLACES, *_SCORES)):
-        problem = (
-            f"these columns are no parameters of the model, and are not used: {listing(unused)}"
+def _of_posterior(columns: list[_Column], parameters: Parameters, warnings: list[str]) -> Draws:
+    """It also holds outputs, which may be named as derived parameters are, and a row per stratum."""
+    named = {c.name for c in columns if c.name in parameters.names or c.name[-1:] in ("]", ")")}
+    fitted = {
+        x for x in named if not parameters.sources(x) & named and not parameters.is_claimed(x)
+    }
+    if unused := [
+        c.name for c in columns if c.name not in fitted and c.role not in _PLACES + _SCORES
+    ]:
+        why = "are outputs or no parameters, or the study gives them"
+        warnings.append(
+            f"these columns of the posterior {why}, and are not used: {listing(unused)}"
         )
-        warnings.append(problem)
-    return kept or draws
+    places = np.array([column.read() for column in columns if column.role in _PLACES])
+    rows = np.sort(np.unique(places, axis=1, return_index=True)[1])
+    return [(column.title, column.read()[rows]) for column in columns if column.name in fitted]
 
 
-def _opened(path: Path, span: Span) -> Any:
+def _stored(path: Path, span: Span) -> Any:
+    """None for a text file."""
+    if not path.is_dir() and not (path.suffix in (".nc", ".parquet") and path.is_file()):
+        return None
     import xarray as xr
 
-    if not path.is_dir():
-        require("h5netcdf", "export")
-    with contextlib.suppress(OSError, ValueError, KeyError):
+    for module in () if path.is_dir() else ("h5netcdf", "pyarrow"):
+        require(module, "export")
+    with contextlib.suppress(OSError, KeyError, ValueError):
+        if path.suffix == ".parquet":
+            return require("pyarrow.parquet", "export").read_table(path).to_pandas()
         stored = xr.open_dataset(path, engine="zarr" if path.is_dir() else "h5netcdf")
         if "noise_parameters" in stored.attrs:
             return stored
     raise InputError(f"{path} is not the result of a fit", span, "Make one with sweep fit --out.")
 
 
-def _from_file(entry: Entry, parameters: list[str]) -> Iterator[tuple[Span, Doubles]]:
+def _from_file(entry: Entry, parameters: list[str]) -> Iterator[_Column]:
     def candidates(title: str) -> list[str]:
-        loose = [
-            p for p in parameters if folded(p) in (folded(spelled(title)), spelled(folded(title)))
-        ]
+        forms = folded(spelled(title)), spelled(folded(title))
+        loose = [name for name in parameters if folded(name) in forms]
         return [spelled(title)] if spelled(title) in parameters else loose
 
     path = beside(entry.text, entry.span)
@@ -88,16 +115,16 @@ def _from_file(entry: Entry, parameters: list[str]) -> Iterator[tuple[Span, Doub
         span = table.span(None, column)
         if len(names := candidates(title)) == 1:
             span = replace(span.source, text=names[0]).span()
-        yield span, table.numbers(column)
+        yield _Column(span, partial(table.numbers, column))
 
 
-def _from_python(table: Any, entry: Entry) -> Iterator[tuple[Span, Doubles]]:
+def _from_python(table: Any, entry: Entry) -> list[_Column]:
     if not hasattr(table, "keys") or not len(table.keys()):
-        cure = "Give the path of a CSV file, a DataFrame, a dict of arrays or a fit."
+        cure = "Give the path of a CSV file, a DataFrame, a dict of arrays or a whole fit."
         raise InputError("this is not a table of parameter sets", entry.span, cure)
     lengths = set()
-    for key in table.keys():  # noqa: SIM118
-        span = Source(entry.span.place, str(key), first_line=None).span()
+
+    def read(key: object, span: Span) -> Doubles:
         try:
             values = np.asarray(table[key], dtype=np.float64)
         except (TypeError, ValueError):
@@ -109,4 +136,8 @@ def _from_python(table: Any, entry: Entry) -> Iterator[tuple[Span, Doubles]]:
         if not np.isfinite(values).all():
             row = np.isfinite(values).argmin()
             raise InputError(f"row {row} of this column is {values[row]}", span, "Remove that row.")
-        yield span, values
+        return values
+
+    keys = list(table.keys())
+    spans = {key: Source(entry.span.place, str(key), first_line=None).span() for key in keys}
+    return [_Column(span, partial(read, key, span)) for key, span in spans.items()]

@@ -1,10 +1,12 @@
 """Data tied to an output, and what each observation adds to the likelihood."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, nearest
+from ..errors import InputError, located, nearest
 from ..kernels.batch import Doubles, track
 from ..kernels.graph import Cells, Node, cells_of, cellwise, constant, fold, leaves, take, where
 from ..kernels.program import FIXED, SERIES
@@ -37,7 +39,6 @@ class Observation:
     times: Doubles | None
     since: Doubles | None  # where each reporting interval begins, if incidence is observed
     incidences: frozenset[Node]
-    states_intervals: bool
 
     def modelled(self, value: Node, times: Doubles) -> Node:
         """`value` at each observation. `times` are those that the kernel saves."""
@@ -85,6 +86,15 @@ def read_observation(
     incidences = frozenset(x for s, x in wanted.series.items() if s.accumulated and x in used)
     _check_timing(entry, fields, output, bool(incidences))
 
+    if (
+        clock.origin
+        and "interval" in fields
+        and re.search(r"\d\s*(month|year)", str(fields["interval"].value))
+    ):
+        cure = "Give 'time' as the first day after each, with 'from' if they do not adjoin."
+        raise InputError(
+            "calendar months and years differ in length", fields["interval"].span, cure
+        )
     source = Columns(fields, files, clock, wanted.expressions)
     columns: dict[str, Column] = {
         key: source.numbers(key) for key in ("value", "of", "interval") if key in fields
@@ -106,6 +116,11 @@ def read_observation(
         cells = cells * length + columns[key].values.astype(np.intp)
     times = _times(columns, present, clock) if output.is_series else None
     since = _beginnings(columns, times, cells, present, clock) if incidences else None
+    if times is not None:
+        doubts = _doubts(
+            times[present], None if since is None else since[present], cells[present], fields, clock
+        )
+        wanted.expressions.warnings += [located(what, entry.where, cure) for what, cure in doubts]
     return Observation(
         *(output, noise, arguments, columns["value"].values[present]),
         columns["of"].values[present] if "of" in columns else None,
@@ -113,7 +128,6 @@ def read_observation(
         None if times is None else times[present],
         None if since is None else since[present],
         incidences,
-        "from" in fields or "interval" in fields,
     )
 
 
@@ -202,6 +216,35 @@ def _beginnings(
     return since.values
 
 
+def _doubts(
+    times: Doubles, since: Doubles | None, cells: Cells, fields: dict[str, Entry], clock: Clock
+) -> Iterator[tuple[str, str]]:
+    """What is allowed, but is more often a slip."""
+    order = np.lexsort((times, cells))
+    times, follows = times[order], np.diff(cells[order]) == 0
+    if "file" in fields and (again := times[1:][follows & (np.diff(times) == 0)]).size:
+        cure = "If they are parts of a whole, add them up, or give the model a dimension for them."
+        yield (
+            f"several rows have the time {clock.date_of(again[0])}, and each counts as the whole",
+            cure,
+        )
+    if since is None:
+        return
+    lengths, gaps = times - since[order], (since[order][1:] - times[:-1])[follows]
+    lengths = lengths[lengths > 0]
+    if "from" not in fields and "interval" not in fields:
+        if lengths.size and lengths.max() > 1.5 * lengths.min():
+            cure = "Each is taken to begin where the last ended, and the first at the start. "
+            cure += "If that is not so, give 'interval' or 'from'."
+            yield (
+                f"these counts cover intervals from {lengths.min():g} to {lengths.max():g} long",
+                cure,
+            )
+    elif "from" in fields and "time" in fields and gaps.size and gaps.min() > 0:
+        cure = "An interval ends as its 'time' begins. To count a last day too, give 'interval'."
+        yield f"no count covers the {gaps.min():g} between one interval and the next", cure
+
+
 def _outside(clock: Clock) -> str:
     return f"The run goes from {clock.span}: lengthen it, or drop the row."
 
@@ -211,7 +254,7 @@ def _check_support(noise: str | None, columns: dict[str, Column]) -> None:
     if noise and NOISES[noise].counts:
         for column in (value, columns.get("of", value)):
             faulty = (column.values < 0) | (column.values % 1 > 0)
-            cure = "Give whole counts, or use normal or lognormal noise."
+            cure = "Give whole numbers from 0 up, or use normal noise."
             column.refuse(faulty, f"{noise} noise needs counts, not {{}}", cure)
     if noise == "binomial":
         faulty = value.values > columns["of"].values

@@ -3,7 +3,7 @@
 from ..errors import InputError, Span, nearest
 from ..language.dimensions import Scope, implied
 from ..language.model import Model, Rule
-from ..language.ordering import parameters
+from ..language.ordering import in_order, parameters
 from ..language.parser import parse_expression
 from ..language.syntax import Binder, Call, Expression, Number, Reference
 
@@ -45,6 +45,17 @@ class Parameters:
             raise InputError(f"'{name}' is given twice", key, cure)
         self._claimed[name] = key
         return name, reference
+
+    def is_claimed(self, name: str) -> bool:
+        return name in self._claimed
+
+    def sources(self, name: str) -> set[str]:
+        """All that the model derives it from."""
+        uses, found, pending = in_order(self._model, self._model.definitions), set[str](), [name]
+        while pending:
+            fresh = set(uses.get(pending.pop(), ())) - found
+            found, pending = found | fresh, [*pending, *fresh]
+        return found
 
     def rule(self, key: Span, value: Expression) -> Rule:
         return Rule(self.claim(key)[1], value)

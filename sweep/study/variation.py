@@ -88,7 +88,8 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
             cure = "Remove the distributions in 'vary', or choose another method."
             raise InputError("a table gives the whole sample", fields["method"].span, cure)
         source = section.fields(fields, required=["from"])["from"]
-        draws = read_draws(source, parameters.names, variation.warnings)
+        if not (draws := read_draws(source, parameters, variation.warnings)):
+            raise InputError("this table gives no parameter", source.span, "Check the model.")
         if "n" in fields:
             draws = thinned(
                 draws, expressions.whole_number(expression(fields["n"])), fields["n"].span

@@ -1,0 +1,48 @@
+"""A result's variables by what they are, and by what people call them."""
+
+import xarray as xr
+
+from ..store.schema import STATUS
+from .cells import ACROSS
+
+
+def score_of(result: xr.Dataset) -> str | None:
+    """An output may have one of these names too, but then it has a formula."""
+    names = (name for name in ("log_likelihood", "squared_error") if name in result)
+    return next((name for name in names if "formula" not in result[name].attrs), None)
+
+
+def outputs_of(result: xr.Dataset) -> list[str]:
+    return [str(name) for name, output in result.items() if "formula" in output.attrs]
+
+
+def grid_of(result: xr.Dataset) -> list[str]:
+    """The axes with more than one value, the longest first."""
+    sizes = result[STATUS].sizes if STATUS in result else {}
+    axes = [str(dim) for dim, size in sizes.items() if dim not in ACROSS and size > 1]
+    return sorted(axes, key=lambda dim: -sizes[dim])
+
+
+def strata_of(result: xr.Dataset, output: str) -> list[str]:
+    runs = (*(result[STATUS].dims if STATUS in result else ACROSS), "time")
+    return [str(dim) for dim in result[output].dims if dim not in runs]
+
+
+def unit_of(variable: xr.DataArray) -> str:
+    unit = str(variable.attrs.get("time_unit") or variable.attrs.get("unit", ""))
+    since = variable.attrs.get("start_date")
+    return f"{unit} since {since}" if since else unit
+
+
+def described(variable: xr.DataArray) -> str:
+    """Its name, and its description or formula."""
+    name = str(variable.name)
+    if (description := variable.attrs.get("long_name", name)) != name:
+        return f"{name}: {description}"
+    formula = variable.attrs.get("formula", name)
+    return name if formula == name else f"{name} = {formula}"
+
+
+def label_of(variable: xr.DataArray) -> str:
+    label, unit = described(variable), unit_of(variable)
+    return f"{label} ({unit})" if unit and unit not in label else label

@@ -1,0 +1,86 @@
+"""`sweep plot`, `sweep report` and `sweep explore`."""
+
+import contextlib
+import threading
+import webbrowser
+from pathlib import Path
+
+import xarray as xr
+
+from ..analysis.overview import trouble
+from ..errors import InputError, nearest
+from ..extras import require
+from ..figures.plot import plot
+from ..language.names import spelled
+from ..store.files import new_file, refuse_existing
+from ..store.opening import open_store
+from ..study.recipe import read_recipe
+from .terminal import say, warn
+
+
+def plot_result(
+    path: Path,
+    output: str | None,
+    kind: str | None,
+    at: list[str],
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    result, out = open_store(path), out or Path(f"{path.resolve().stem}.png")
+    for choice in at:
+        result = _chosen(result, choice)
+    plot(result, output, kind, out, overwrite=overwrite)
+    _done(result, out)
+
+
+def report_result(path: Path, out: Path | None, overwrite: bool) -> None:
+    for module in ("matplotlib", "jinja2"):
+        require(module, "plot")
+    from ..report.page import page
+
+    result, out = open_store(path), out or Path(f"{path.resolve().stem}.html")
+    refuse_existing(out, overwrite)
+    text = page(result, path.resolve())
+    with new_file(out, overwrite) as draft:
+        draft.write_text(text, encoding="utf-8")
+    _done(result, out)
+
+
+def explore_study(path: Path, settings: list[str], port: int, browser: bool) -> None:
+    require("bokeh", "explore")
+    from ..explore.scenario import Scenario
+    from ..explore.server import serve
+
+    recipe = read_recipe(path).with_settings(settings)
+    scenario = Scenario(recipe, path)
+    for note in scenario.warnings:
+        warn(note)
+    scenario.view({knob.name: knob.value for knob in scenario.knobs})  # compiles
+
+    def ready(address: str) -> None:
+        print(f"The sliders are at {address} until Ctrl-C.", flush=True)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    serve(scenario, recipe.title or path.name, port, ready)
+
+
+def _chosen(result: xr.Dataset, choice: str) -> xr.Dataset:
+    name, _, label = (part.strip() for part in choice.partition("="))
+    axes = [str(dim) for dim in result.dims if dim in result.coords]
+    if (name := spelled(name)) not in axes:
+        raise InputError(f"--at {choice} names no axis", None, nearest(name, axes, "The axes"))
+    labels = [f"{x:.12g}" if isinstance(x, float) else str(x) for x in result[name].values]
+    with contextlib.suppress(ValueError):
+        label = label if label in labels else f"{float(label):.12g}"
+    if label not in labels:
+        raise InputError(
+            f"{name} has no value '{label}'", None, nearest(label, labels, "Its values")
+        )
+    return result.isel({name: labels.index(label)})
+
+
+def _done(result: xr.Dataset, out: Path) -> None:
+    for note in trouble(result):
+        warn(note)
+    say(f"Saved in {out}.")

@@ -1,0 +1,243 @@
+"""A study as a function of its sliders."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from ..analysis.predictions import Predictor
+from ..analysis.thinning import means, spaced
+from ..designs.drawn import DrawnSample
+from ..errors import InputError
+from ..execution.simulator import Request, Simulator
+from ..kernels.batch import Doubles
+from ..kernels.graph import Node, leaves
+from ..kernels.staging import is_static
+from ..kernels.status import Status
+from ..language.ordering import parameters
+from ..language.syntax import Reference
+from ..reading.document import from_python
+from ..store.schema import ADVICE
+from ..study.checks import check
+from ..study.recipe import Recipe, with_any_sample
+from ..study.study import Study, read_study, unvaried_system
+from ..wording import figure
+
+_MOST_SLIDERS, _MOST_CELLS, _MOST_LINES, _MOST_TIMES, _REPLICATES = 60, 8, 8, 1000, 8
+
+
+@dataclass(frozen=True)
+class Knob:
+    name: str
+    description: str
+    value: float
+    low: float
+    high: float
+    is_varied: bool
+    is_whole: bool = False
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    times: Doubles
+    values: Doubles  # laid out (run, time)
+    data: tuple[Doubles, Doubles] | None = None
+
+
+@dataclass(frozen=True)
+class View:
+    panels: dict[str, list[Line]]
+    numbers: dict[str, str]
+    trouble: str
+
+
+class Scenario:
+    def __init__(self, recipe: Recipe, path: Path) -> None:
+        self._recipe, self._path = recipe, path
+        written = read_study(with_any_sample(recipe) if recipe.is_only_for_fitting else recipe)
+        self.warnings = check(written)
+        self.knobs = list(
+            itertools.islice(_knobs(written), max(_MOST_SLIDERS, len(written.varied)))
+        )
+        try:
+            study = self._steered(self.knobs, written)
+        except InputError:  # some cannot change from run to run, such as a number of stages
+            self.knobs = [knob for knob in self.knobs if self._can_move(knob, written)]
+            study = self._steered(self.knobs, written)
+        counted = set(leaves(c.initial for c in study.program.compartments))
+        whole = {
+            v.name
+            for leaf, v in study.varied.items()
+            if leaf in counted and study.design.replicates
+        }
+        self.knobs = [
+            replace(k, is_whole=k.name in whole and k.value >= 1 and k.value % 1 == 0)
+            for k in self.knobs
+        ]
+        self.study, self._simulator = study, Simulator(study)
+        self._predictor = Predictor(study) if study.observations else None
+        self._runs = min(study.design.replicates or 1, _REPLICATES)
+
+    def view(self, values: Mapping[str, float]) -> View:
+        study, runs = self.study, self._runs
+        given = {name: np.full(runs, float(value)) for name, value in values.items()}
+        found = self._simulator(Request(given, runs, box=(slice(0, runs),)))
+        panels: dict[str, list[Line]] = {}
+        numbers = {}
+        if self._predictor:
+            for seen, modelled in zip(
+                self._predictor.comparisons, self._predictor(given, runs), strict=True
+            ):
+                name = seen.observation.output.name
+                if seen.times is None or seen.data_times is None:
+                    data = ", ".join(figure(x, 4) for x in seen.data)
+                    numbers[f"{name} {seen.stratum}".strip()] = (
+                        f"{figure(modelled.mean(), 4)} (observed: {data})"
+                    )
+                else:
+                    line = Line(
+                        seen.stratum or name, seen.times, modelled.T, (seen.data_times, seen.data)
+                    )
+                    panels.setdefault(f"{name}, with its data", []).append(line)
+        times = spaced(len(study.saved_times), _MOST_TIMES)
+        for output in study.outputs:
+            labels = [
+                ", ".join(x)
+                for x in itertools.product(*(study.model.dimensions[a] for a in output.axes))
+            ]
+            array = found.values[output.name].reshape(runs, -1, len(labels))
+            is_compartment = output.formula in study.model.initials and not output.axes
+            title = "compartments" if is_compartment else output.name
+            for cell in spaced(len(labels), _MOST_LINES):
+                if output.is_series:
+                    line = Line(
+                        labels[cell] or output.name, study.saved_times[times], array[:, times, cell]
+                    )
+                    panels.setdefault(title, []).append(line)
+                else:
+                    value = figure(float(means(array[:, 0, cell])), 4)
+                    numbers.setdefault(f"{output.name} {labels[cell]}".strip(), value)
+        if study.score:
+            numbers[study.score] = figure(float(found.values[study.score].mean()))
+        status = Status(found.status.max())
+        return View(panels, numbers, f"{status.name.lower()}: {ADVICE[status]}" if status else "")
+
+    def save(self, values: Mapping[str, float]) -> Path:
+        """Beside the study, so that its paths hold, and under a name that is free."""
+        moved = [k for k in self.knobs if k.is_varied or values[k.name] != k.value]
+        recipe = self._fixed({knob.name: values[knob.name] for knob in moved})
+        content = {key: entry.bare() for key, entry in recipe.sections.items() if entry.value}
+        text = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+        for number in itertools.count(1):
+            path = self._path.with_name(f"{self._path.stem}-saved-{number}.yaml")
+            if not path.is_symlink() and not path.exists():
+                break
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+        return path
+
+    def _fixed(self, values: Mapping[str, float]) -> Recipe:
+        recipe = self._recipe.with_settings([f"{name}={float(x)!r}" for name, x in values.items()])
+        return replace(
+            recipe,
+            sections={k: v for k, v in recipe.sections.items() if k not in ("vary", "sample")},
+        )
+
+    def _steered(self, knobs: list[Knob], written: Study) -> Study:
+        """Each slider is an axis of one value, so that moving it compiles nothing."""
+        recipe = self._fixed({knob.name: knob.value for knob in knobs})
+        names, settings = [knob.name for knob in knobs], recipe.section("set")
+        kept = {key: entry for key, entry in settings.items().items() if key not in names}
+        sections = {
+            "set": replace(settings, value=kept),
+            "vary": from_python({k.name: [k.value] for k in knobs}),
+        }
+        has_curves = any(o.is_series for o in written.outputs) or any(
+            o.times is not None for o in written.observations
+        )
+        if not has_curves:
+            outputs = recipe.section("outputs")
+            listed = (
+                outputs.value if isinstance(outputs.value, list) else [*outputs.items().values()]
+            )
+            taken = {output.name for output in written.outputs}
+            listed = listed + [
+                from_python(name) for name in written.model.initials if name not in taken
+            ]
+            sections["outputs"] = replace(outputs, value=listed)
+        return read_study(replace(recipe, sections=recipe.sections | sections))
+
+    def _can_move(self, knob: Knob, written: Study) -> bool:
+        try:
+            self._steered(
+                [other for other in self.knobs if other.is_varied or other is knob], written
+            )
+        except InputError:
+            return knob.is_varied
+        return True
+
+
+def _knobs(study: Study) -> Iterator[Knob]:
+    """What the study varies, over its range; then each value that follows from no other."""
+    model, design = study.model, study.design
+    system, _, overrides = unvaried_system(study.recipe)
+    ranges = {axis.name: np.sort(axis.values) for axis in design.axes}
+    if isinstance(sample := design.sample, DrawnSample):
+        for name, law in zip(sample.names, sample.distributions, strict=True):
+            ranges[name] = law(np.array([0, 0.5, 1] if law.is_bounded else [0.001, 0.5, 0.999]))
+    elif sample:
+        ranges |= dict(zip(sample.names, np.sort(sample.rows(0, sample.size)), strict=True))
+    for item in study.varied.values():
+        values = ranges[item.name]
+        low, middle, high = map(float, values[[0, len(values) // 2, -1]])
+        low, high = (low, high) if low < high else _around(middle)
+        yield Knob(item.name, model.description(item.target.name), middle, low, high, True)
+
+    varied = {item.target.name for item in study.varied.values()}
+    for name in (name for name in parameters(model) if name not in varied):
+        rules = model.definitions[name] + [rule for rule in overrides if rule.target.name == name]
+        used = (x for rule in rules for x in rule.value.walk() if isinstance(x, Reference))
+        node: Node = system.expressions.values[name]
+        cells = list(itertools.product(*(model.dimensions[axis] for axis in model.axes[name])))
+        if (
+            len(cells) > _MOST_CELLS
+            or not is_static(node)
+            or any(x.name in model.declared for x in used)
+        ):
+            continue
+        known = system.expressions.known(node, model.declared[name])
+        for labels, value in zip(
+            cells,
+            np.broadcast_to(known, model.dimensions.shape(model.axes[name])).flat,
+            strict=True,
+        ):
+            if math.isfinite(value) and not any(" " in label for label in labels):
+                cell = f"[{','.join(labels)}]" * bool(labels)
+                yield Knob(
+                    name + cell,
+                    model.description(name),
+                    float(value),
+                    *_around(float(value)),
+                    False,
+                )
+
+
+def _around(value: float) -> tuple[float, float]:
+    return (min(0, 3 * value), max(0, 3 * value)) if value else (0, 1)
+
+
+class _Dumper(yaml.SafeDumper):
+    """A study's scalars are all text, so numbers need no quotes."""
+
+    yaml_implicit_resolvers = {}  # noqa: RUF012
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, "|" if "\n" in data else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)

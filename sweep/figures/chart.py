@@ -1,0 +1,127 @@
+"""What all charts share: their panels, colours and text."""
+
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import FuncFormatter
+
+from ..analysis.labels import label_of
+from ..colours import COLOURS
+from ..wording import figure, settings
+
+MOST_PANELS = 4
+_WIDTH, _HEIGHT, _NOTE_LINE = 9.6, 3.7, 0.17  # inches
+
+
+@dataclass(frozen=True)
+class Chart:
+    kind: str
+    output: str | None
+    title: str
+    # Draws, and returns the caption's sentences.
+    draw: Callable[[SubFigure], Iterable[str]] = field(repr=False)
+    height: float = _HEIGHT
+    is_usual: bool = True  # else it is drawn only when its kind is asked for
+
+
+def render(charts: Sequence[Chart], notes: Sequence[str] = ()) -> Figure:
+    heights = [chart.height for chart in charts]
+    warning = text("\n".join(notes), 120)
+    room = _NOTE_LINE * len(warning.splitlines())
+    whole = Figure(figsize=(_WIDTH, sum(heights) + room), layout="constrained")
+    parts = whole.subfigures(len(charts), squeeze=False, height_ratios=heights, hspace=0.04)[:, 0]
+    for chart, part in zip(charts, parts, strict=True):
+        caption = " ".join(filter(None, chart.draw(part)))
+        part.suptitle(text(chart.title, 95), x=0.01, ha="left", weight="bold", size=11)
+        part.supxlabel(text(caption, 145), x=0.01, ha="left", size=8, color="#444444")
+    if warning:
+        whole.suptitle(warning, x=0.01, ha="left", size=9, color="#a33c00")
+    return whole
+
+
+def text(words: object, width: int = 45) -> str:
+    """Wrapped, and with no dollar that Matplotlib would take for mathematics."""
+    lines = (textwrap.fill(line, width, max_lines=4) for line in str(words).split("\n"))
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def panels(part: SubFigure, count: int = 1, rows: int = 1, **options: Any) -> list[Axes]:
+    axes = part.subplots(rows, -(-count // rows), squeeze=False, **options).ravel()
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=8)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_formatter(FuncFormatter(_tick))
+            axis.label.set_size(9)
+        panel.locator_params(axis="x", nbins=max(9 * rows // len(axes), 3))
+    for spare in axes[count:]:
+        spare.remove()
+    return list(axes[:count])
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:,.10g}" if 1 <= abs(value) < 1e9 else figure(value, 8)
+
+
+def name_axis(panel: Axes, which: str, variable: xr.DataArray, width: int = 42) -> None:
+    getattr(panel, f"set_{which}label")(text(label_of(variable), width))
+
+
+def scale_axis(panel: Axes, which: str, values: np.ndarray) -> None:
+    """Logarithmic if the values were spaced that way."""
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    if low > 0 and high > 30 * low and middle < 0.25 * high:
+        getattr(panel, f"set_{which}scale")("log")
+
+
+def facets(array: xr.DataArray, dim: str | None) -> list[tuple[str, xr.DataArray]]:
+    """The array at each place along a dimension, with a label."""
+    if dim is None:
+        return [("", array)]
+    return [(settings({dim: x}, 4), array.isel({dim: i})) for i, x in enumerate(array[dim].values)]
+
+
+def colours(array: xr.DataArray, dim: str | None) -> list[Any]:
+    """Numbers run from dark to light; labels have no order."""
+    count = array.sizes[dim] if dim else 1
+    if dim and count > 3 and (array[dim].dtype.kind == "f" or count > len(COLOURS)):
+        return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+    return list(COLOURS[:count])
+
+
+def legend(part: SubFigure, entries: dict[str, Any]) -> None:
+    """To the right of the last panel."""
+    if entries := {label: handle for label, handle in entries.items() if label}:
+        labels = [text(label, 28) for label in entries]
+        place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+        part.axes[-1].legend(entries.values(), labels, frameon=False, fontsize=8, **place)
+
+
+def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None]) -> str:
+    """What the chart does not show of the output."""
+    dims = [
+        str(dim) for dim in shown.dims if dim != "draw" and result.sizes[dim] > shown.sizes[dim]
+    ]
+    fixed = {dim: shown[dim].item() for dim in dims if dim not in drawn}
+    fixed |= {str(name): x.item() for name, x in result.coords.items() if not x.ndim}
+    words = [f"At {settings(fixed, 4)}."] * bool(fixed)
+    words += [
+        f"{shown.sizes[dim]:,} of the {result.sizes[dim]:,} values of {dim} are shown."
+        for dim in dims
+        if dim not in fixed
+    ]
+    draws = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1)
+    if shown.sizes["draw"] < draws:
+        words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs in each scenario.")
+    if gaps := float(np.isnan(shown.values).mean()):
+        words.append(
+            f"{100 * gaps:.2g}% of the values are missing: failed, unfinished or undefined."
+        )
+    return " ".join(words)

@@ -1,0 +1,142 @@
+"""The model over its data, and the posterior's parameters in pairs."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from ..analysis.agreement import best_runs
+from ..analysis.labels import score_of
+from ..analysis.predictions import Comparison, Predictor
+from ..analysis.thinning import quantiles, spaced
+from ..colours import BLUE
+from ..store.provenance import FIT
+from ..store.rerun import study_behind
+from ..wording import settings
+from .chart import Chart, legend, name_axis, panels, text
+from .lines import fan
+from .spreads import bin_edges, histogram
+
+_DRAWS, _DOTS, _MOST_PARAMETERS, _MOST_PANELS = 400, 3000, 6, 12
+
+
+def charts(result: xr.Dataset) -> Iterator[Chart]:
+    if score := score_of(result):
+        is_fit = FIT in result.attrs
+        best = [] if is_fit else best_runs(result, score)
+        if is_fit or best:
+            predictor = Predictor(study_behind(result))
+            groups = _grouped(predictor.comparisons)
+            height = 1.2 + 2.5 * -(-len(groups) // 3)
+            draw = partial(_over_data, result, predictor, groups, {} if is_fit else best[0][1])
+            is_usual = is_fit or any(c.times is not None for c in predictor.comparisons)
+            yield Chart("fit", None, "The model beside the data", draw, height, is_usual)
+    if "draw" in result.dims:
+        names = result.attrs["parameters"].split()
+        height = 1.5 + 1.7 * min(len(names), _MOST_PARAMETERS)
+        yield Chart(
+            "pairs",
+            None,
+            "What the data say of the parameters",
+            partial(_pairs, result, names),
+            height,
+        )
+
+
+def _grouped(comparisons: list[Comparison]) -> list[list[int]]:
+    """A panel for each series, and one for all the strata of a single number."""
+    groups: dict[object, list[int]] = {}
+    for i, comparison in enumerate(comparisons):
+        groups.setdefault(
+            i if comparison.times is not None else (comparison.source[0],), []
+        ).append(i)
+    return list(groups.values())[:_MOST_PANELS]
+
+
+def _over_data(
+    result: xr.Dataset,
+    predictor: Predictor,
+    groups: list[list[int]],
+    best: dict[str, float],
+    part: SubFigure,
+) -> list[str]:
+    study = predictor.study
+    points = {v.name: np.ravel(best.get(v.name, result[v.name])) for v in study.varied.values()}
+    count = max(map(len, points.values()), default=1)
+    picks = (
+        np.zeros(_DRAWS, int) if study.design.replicates and count == 1 else spaced(count, _DRAWS)
+    )
+    found = predictor({name: values[picks] for name, values in points.items()}, len(picks))
+    axes = panels(part, len(groups), -(-len(groups) // 3))
+    for panel, group in zip(axes, groups, strict=True):
+        first = predictor.comparisons[group[0]]
+        if first.times is None or first.data_times is None:
+            _numbers(panel, [predictor.comparisons[i] for i in group], [found[i] for i in group])
+        else:
+            fan(panel, first.times, found[group[0]], BLUE)
+            panel.plot(first.data_times, first.data, "o", color="black", markersize=4)
+            panel.set(xlabel=text(f"time ({study.clock.unit_label(study.model.unit)})"))
+            panel.set_title(text(first.stratum, 30), size=9)
+        output = first.observation.output
+        panel.set_ylabel(
+            text((output.description and f"{output.name}: {output.description}") or output.name, 32)
+        )
+    legend(part, {"model": axes[0].lines[0], "data": axes[0].lines[-1]})
+    bands = "Bands hold 50% and 95% of the model's runs. They leave out the noise of the data."
+    return [f"The best run, at {settings(best, 4)}." * bool(best), bands * (len(picks) > 1)]
+
+
+def _numbers(panel: Axes, comparisons: list[Comparison], found: list[np.ndarray]) -> None:
+    places = np.arange(len(comparisons))
+    low, first, middle, third, high = quantiles(
+        np.array([x[0] for x in found]), [0.025, 0.25, 0.5, 0.75, 0.975]
+    )
+    panel.plot(places, middle, "_", color=BLUE, markersize=24, markeredgewidth=2)
+    for bottom, top in ((low, high), (first, third)):
+        panel.bar(places, top - bottom, 0.4, bottom, color=BLUE, alpha=0.18)
+    for place, comparison in zip(places, comparisons, strict=True):
+        panel.plot(
+            [place] * len(comparison.data), comparison.data, "o", color="black", markersize=4
+        )
+    panel.set_xticks(
+        places, [text(c.stratum, 10) for c in comparisons], rotation=90 * (len(places) > 6)
+    )
+    panel.set_xlim(-1, len(places))
+    panel.update_datalim([(0, 0)])
+    panel.margins(y=0.1)
+
+
+def _pairs(result: xr.Dataset, names: list[str], part: SubFigure) -> list[str]:
+    shown = names[:_MOST_PARAMETERS]
+    size = len(shown)
+    axes = np.reshape(np.array(panels(part, size * size, size, sharex="col")), (size, size))
+    draws = [result[name].values.ravel() for name in shown]
+    dots = spaced(len(draws[0]), _DOTS)
+    for (row, column), panel in np.ndenumerate(axes):
+        if column > row:
+            panel.remove()
+        elif column == row:
+            histogram(panel, draws[row], bin_edges(draws[row]))
+            panel.set_yticks([])
+            panel.spines["left"].set_visible(False)
+        else:
+            panel.plot(
+                draws[column][dots],
+                draws[row][dots],
+                ".",
+                color=BLUE,
+                ms=2,
+                alpha=0.3,
+                rasterized=True,
+            )
+        panel.locator_params(axis="x", nbins=4)
+    for i, name in enumerate(shown):
+        name_axis(axes[-1, i], "x", result[name], 110 // size)
+        axes[i, 0].set_ylabel(text(name, 20) * (i > 0))
+    rest = f" Only the first {size} parameters are shown." * (size < len(names))
+    return [
+        f"Each dot is a set of values that the data allow. A slant means that two trade off.{rest}"
+    ]

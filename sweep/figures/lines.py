@@ -1,0 +1,119 @@
+"""Curves and fans over time, and an output against a parameter."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Patch
+
+from ..analysis.agreement import least_allowed
+from ..analysis.labels import described, grid_of, label_of, outputs_of, strata_of
+from ..analysis.thinning import means, quantiles, thinned
+from ..colours import COLOURS, FAILED, ORANGE
+from .chart import (
+    MOST_PANELS,
+    Chart,
+    colours,
+    facets,
+    left_out,
+    legend,
+    name_axis,
+    panels,
+    scale_axis,
+    text,
+)
+from .maps import suits_a_map
+
+_POINTS, _LINES, _FANS = 1000, 8, 3
+
+
+def charts(result: xr.Dataset) -> Iterator[Chart]:
+    grid, names = grid_of(result), outputs_of(result)
+    is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
+    plain = [
+        n for n in names if result[n].formula == n and result[n].size == result.sizes.get("time")
+    ]
+    if len(plain := plain[: len(COLOURS)]) > 1:
+        yield Chart("curves", None, "The run over time", partial(_together, result, plain))
+    for name in names:
+        output, strata = result[name], strata_of(result, name)
+        if "time" in output.dims:
+            draw = partial(_lines, result, name, "time", strata + grid)
+            title, is_usual = f"{described(output)}, over time", len(plain) < 2 or name not in plain
+            yield Chart("fan" if is_drawn else "curves", name, title, draw, is_usual=is_usual)
+        elif grid:
+            draw = partial(_lines, result, name, grid[0], strata + grid[1:])
+            title = f"{described(output)}, against {grid[0]}"
+            yield Chart("response", name, title, draw, is_usual=not suits_a_map(result))
+
+
+def fan(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, marker: str = "") -> Any:
+    """The median of values laid out (x, draw), in its 50% and 95% bands."""
+    low, first, middle, third, high = quantiles(values, [0.025, 0.25, 0.5, 0.75, 0.975])
+    if values.shape[-1] > 1:
+        for band in ((low, high), (first, third)):
+            panel.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
+    return panel.plot(x, middle, color=colour, marker=marker, markersize=4)[0]
+
+
+def _together(result: xr.Dataset, names: list[str], part: SubFigure) -> list[str]:
+    (panel,), key = panels(part), {}
+    for name, colour in zip(names, COLOURS, strict=False):
+        values = thinned(result, name, {"time": _POINTS})
+        key[label_of(values)] = panel.plot(values.time, values.values.ravel(), color=colour)[0]
+    name_axis(panel, "x", result.time)
+    legend(part, key)
+    return [left_out(result, values, ["time"])]
+
+
+def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFigure) -> list[str]:
+    hue, split = [*others, None, None][:2]
+    is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
+    yes_no = bool(result[name].attrs.get("yes_no"))
+    most = {
+        x: _POINTS // (1 + 4 * is_drawn),
+        str(hue): _FANS if is_drawn and not yes_no else _LINES,
+    }
+    most[str(split)] = MOST_PANELS
+    shown = thinned(result, name, most)
+    least = None if is_drawn or x == "time" else least_allowed(result)
+    key: dict[str, Any] = {}
+    fits = None if least is None else thinned(result, "log_likelihood", most) >= least
+    along, marker = shown[x].values, "o" * (shown.sizes[x] <= 25)
+    axes = panels(part, shown.sizes.get(str(split), 1), sharey=True)
+    for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
+        for colour, (label, line) in zip(colours(shown, hue), facets(facet, hue), strict=True):
+            values = line.transpose(x, ...).values.reshape(len(along), -1)
+            if yes_no:
+                key[label] = panel.plot(along, means(values), color=colour, marker=marker, ms=4)[0]
+            else:
+                key[label] = fan(panel, along, values, colour, marker)
+            if fits is not None:
+                good = fits.sel({d: line[d] for d in fits.dims if d in (hue, split)}).values.ravel()
+                panel.plot(along[good], values[good, 0], "o", color=ORANGE, mec="black", mew=0.5)
+            if (gaps := np.isnan(values).all(axis=1)).any():
+                key["no value"] = panel.plot(
+                    along[gaps],
+                    [0.02] * gaps.sum(),
+                    "x",
+                    color=FAILED,
+                    transform=panel.get_xaxis_transform(),
+                )[0]
+        panel.set_title(text(title, 30), size=9)
+        name_axis(panel, "x", result[x], 110 // len(axes))
+        if x != "time":
+            scale_axis(panel, "x", along)
+    name_axis(axes[0], "y", result[name])
+    if yes_no:
+        axes[0].set(
+            ylim=(-0.05, 1.05), ylabel=text(f"{name}: {'probability' if is_drawn else '1 is yes'}")
+        )
+    if fits is not None:
+        key["fits the data (95%)"] = Patch(facecolor=ORANGE, edgecolor="black", linewidth=0.5)
+    legend(part, key)
+    bands = "The line is the median. The bands hold half of the runs, and 95% of them."
+    return [bands * (is_drawn and not yes_no), left_out(result, shown, [x, hue, split])]

@@ -1,0 +1,111 @@
+"""One output's values: as a histogram, as bars, or scattered against the drawn parameters."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Patch
+
+from ..analysis.agreement import least_allowed
+from ..analysis.labels import described, grid_of, outputs_of, score_of, strata_of
+from ..analysis.thinning import means, spaced, thinned
+from ..colours import BLUE, FAILED, ORANGE
+from ..store.blocks import loaded
+from ..store.provenance import Provenance
+from ..wording import figure, settings
+from .chart import MOST_PANELS, Chart, facets, left_out, legend, name_axis, panels, scale_axis, text
+
+_BINS, _DOTS, _MOST_BARS, _MOST_PARAMETERS = 50, 5000, 24, 8
+
+
+def charts(result: xr.Dataset) -> Iterator[Chart]:
+    sample, grid, names = Provenance.read(result.attrs).sample, grid_of(result), outputs_of(result)
+    is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
+    for name in (name for name in names if "time" not in result[name].dims):
+        title, yes_no = described(result[name]), result[name].attrs.get("yes_no")
+        if is_drawn and not yes_no:
+            is_usual = ("replicate" in result.dims or not grid) and not score_of(result)
+            is_usual &= not sample or sample.method != "morris"  # its levels are no draws
+            draw = partial(_histogram, result, name)
+            yield Chart("histogram", name, f"{title}, from run to run", draw, 3.2, is_usual)
+        elif not grid:
+            is_usual = bool(strata_of(result, name)) or len(names) == 1 or "time" not in result.dims
+            yield Chart("bars", name, title, partial(_bars, result, name), 2.6, is_usual)
+        if sample and "sample" in result.dims:
+            draw = partial(_scatter, result, name, sample.parameters[:_MOST_PARAMETERS])
+            height = 3.4 + 2 * (len(sample.parameters) > MOST_PANELS)
+            is_usual = bool(score_of(result)) and not grid
+            yield Chart("scatter", name, f"{title}, against each parameter", draw, height, is_usual)
+
+
+def histogram(panel: Axes, values: np.ndarray, edges: np.ndarray) -> None:
+    counts = np.histogram(values, edges)[0]
+    panel.stairs(100 * counts / max(values.size, 1), edges, fill=True, color=BLUE)
+
+
+def bin_edges(values: np.ndarray) -> np.ndarray:
+    """Counts get bins of whole numbers, or some would hold more values than others."""
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if known.size else (0, 1)
+    if (known % 1 == 0).all() and high - low < 1e12:
+        width = np.ceil((high - low + 1) / _BINS)
+        return np.asarray(np.arange(low - 0.5, high + width, width))
+    reach = max(1e-6 * abs(high) - (high - low), 0)
+    return np.linspace(low - reach, high + reach, _BINS + 1)
+
+
+def _histogram(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
+    split = [*grid_of(result), *strata_of(result, name), None][0]
+    shown = thinned(result, name, {str(split): MOST_PANELS}, 10**6)
+    axes, edges = panels(part, shown.sizes.get(str(split), 1), sharey=True), bin_edges(shown.values)
+    for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
+        histogram(panel, facet.values.ravel(), edges)
+        panel.set_title(text(title, 30), size=9)
+        name_axis(panel, "x", result[name], 110 // len(axes))
+    axes[0].set_ylabel("% of runs")
+    return [left_out(result, shown, [split])]
+
+
+def _bars(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
+    strata = strata_of(result, name)
+    shown = thinned(result, name, dict.fromkeys(strata[:1], _MOST_BARS), 10**6)
+    (panel,), heights = panels(part), means(shown.values).ravel()
+    labels = shown[strata[0]].values if strata else [""]
+    bars = panel.bar(range(len(heights)), np.nan_to_num(heights), color=BLUE)
+    panel.bar_label(bars, ["no value" if x != x else figure(x, 3) for x in heights], size=8)
+    panel.set_xticks(range(len(heights)), [text(label, 12) for label in labels])
+    panel.set(xlabel=text("".join(strata[:1])), xlim=(-1, max(len(heights), 4)))
+    panel.margins(y=0.15)
+    name_axis(panel, "y", result[name], 28)
+    share = "The bar is the share of runs in which it holds." * (shown.sizes["draw"] > 1)
+    return [share, left_out(result, shown, strata[:1])]
+
+
+def _scatter(result: xr.Dataset, name: str, parameters: list[str], part: SubFigure) -> list[str]:
+    fixed = {str(dim): size // 2 for dim, size in result[name].sizes.items() if dim != "sample"}
+    rows, least = spaced(result.sizes["sample"], _DOTS), least_allowed(result)
+    some, good = result.isel(fixed), np.zeros(0, dtype=int)
+    if least is not None:
+        good = np.flatnonzero(loaded(some.log_likelihood.variable, "log_likelihood") >= least)
+        good = good[spaced(len(good), _DOTS // 5)]
+    axes = panels(part, len(parameters), 1 + (len(parameters) > MOST_PANELS), sharey=True)
+    for picks, colour in ((rows, BLUE), (good, ORANGE)):
+        values = loaded(some[name].variable[picks], name)
+        for panel, parameter in zip(axes, parameters, strict=True):
+            x, gaps = loaded(some[parameter].variable[picks], parameter), np.isnan(values)
+            panel.plot(x, values, ".", color=colour, markersize=2, alpha=0.5, rasterized=True)
+            low = panel.get_xaxis_transform()
+            panel.plot(x[gaps], [0.02] * gaps.sum(), "x", color=FAILED, transform=low)
+            if picks is rows and np.isfinite(x).any():
+                scale_axis(panel, "x", x[np.isfinite(x)])
+                name_axis(panel, "x", result[parameter], 110 // min(len(axes), MOST_PANELS))
+    name_axis(axes[0], "y", result[name])
+    legend(part, {"fits the data (95%)" * (least is not None): Patch(color=ORANGE)})
+    at = settings({dim: some[dim].item() for dim in fixed if dim in some.coords}, 4)
+    return [
+        f"Each dot is one of {len(rows):,} runs; a grey cross has no value.",
+        f"At {at}." * bool(at),
+    ]

@@ -1,0 +1,126 @@
+"""The model as boxes and arrows."""
+
+import itertools
+import math
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+
+from ..colours import BLUE, ORANGE
+from ..figures.chart import text
+from ..language.model import Model
+from ..language.syntax import Reference
+
+MOST_BOXES = 24
+_IN_A_ROW = 6
+Arrow = tuple[str | None, str | None]  # from and to; None is outside
+
+
+def flow_labels(model: Model) -> list[str]:
+    return [flow.name or f"({number})" for number, flow in enumerate(model.flows, 1)]
+
+
+def diagram(model: Model) -> Figure:
+    names = list(model.initials)[:MOST_BOXES]
+    if in_a_row := len(names) <= _IN_A_ROW:
+        places = np.array([(2.0 * i, 0.0) for i in range(len(names))])
+    else:
+        angles = np.pi - np.linspace(0, 2 * np.pi, len(names), endpoint=False)
+        places = len(names) / 3.2 * np.column_stack([1.4 * np.cos(angles), np.sin(angles)])
+    low, high = places.min(axis=0) - 1.5, places.max(axis=0) + 1.5
+    figure = Figure(figsize=tuple((high - low) * min(0.85, 10 / (high - low)[0])))
+    panel = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    panel.set_axis_off()
+    at, infected = dict(zip(names, places, strict=True)), {x.name for x in model.infected}
+    for name, (x, y) in at.items():
+        colour = ORANGE if name in infected else BLUE
+        box = {"boxstyle": "round,pad=0.6", "facecolor": (colour, 0.2), "edgecolor": colour}
+        axes = f"\nby {', '.join(model.axes[name])}" * bool(model.axes[name])
+        panel.text(x, y, text(name + axes, 12), ha="center", va="center", size=10, bbox=box)
+
+    flows = _flows(model)
+    influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model)}
+    for (a, b), labels in (influences | flows).items():
+        if not {a, b} <= {None, *at}:
+            continue
+        bend = 0.0
+        if a is None or b is None or a == b:
+            centre = at[str(a or b)]
+            away = (
+                np.array([0, 1.0 if a is None else -1.0])
+                if in_a_row
+                else centre / math.hypot(*centre)
+            )
+            side = 0.2 * np.array([-away[1], away[0]]) * (not in_a_row)
+            start, end = centre + 0.45 * away - side, centre + 1.1 * away - side
+            if a is None:
+                start, end = end + 2 * side, start + 2 * side
+            if a == b:
+                start, end, bend = (
+                    centre + np.array([0.15, 0.45]),
+                    centre + np.array([0.5, 0.25]),
+                    -1.5,
+                )
+        else:
+            way = at[b] - at[a]
+            length = math.hypot(*way)
+            bend = 0.3 if (in_a_row and length > 2.1) or (b, a) in flows or not labels else 0.0
+            along = 0.48 * (way / length + 2 * bend * np.array([way[1], -way[0]]) / length)
+            back = 0.48 * (way / length - 2 * bend * np.array([way[1], -way[0]]) / length)
+            start, end = at[a] + along, at[b] - back
+        _arrow(panel, start, end, bend, labels)
+    return figure
+
+
+def _arrow(panel: Axes, start: np.ndarray, end: np.ndarray, bend: float, labels: list[str]) -> None:
+    """With no label it is an influence, and dashed."""
+    panel.add_patch(
+        FancyArrowPatch(
+            tuple(start),
+            tuple(end),
+            connectionstyle=f"arc3,rad={bend}",
+            arrowstyle="-|>",
+            mutation_scale=13,
+            linestyle="-" if labels else "--",
+            color="#444444",
+        )
+    )
+    way = end - start
+    x, y = (start + end) / 2 + bend / 2 * np.array([way[1], -way[0]])
+    is_upright, words = abs(way[1]) > abs(way[0]), text(", ".join(labels), 16)
+    if is_upright:
+        panel.text(x + 0.08, y, words, va="center", size=8)
+    else:
+        panel.text(x, y + 0.06, words, ha="center", va="bottom", size=8)
+
+
+def _flows(model: Model) -> dict[Arrow, list[str]]:
+    arrows: dict[Arrow, list[str]] = defaultdict(list)
+    for flow, label in zip(model.flows, flow_labels(model), strict=True):
+        net: dict[tuple[str, str], int] = defaultdict(int)
+        for term in flow.terms:
+            cell = ",".join(getattr(i, "name", i.span.text) for i in term.compartment.indices)
+            net[term.compartment.name, cell] += term.count
+        left, entered = (
+            list[str | None](n for (n, _), count in net.items() if sign * count > 0) or [None]
+            for sign in (-1, 1)
+        )
+        for arrow in itertools.product(left, entered):
+            arrows[arrow] += [label] * (arrow != (None, None))
+    return {arrow: labels for arrow, labels in arrows.items() if labels}
+
+
+def _influences(model: Model) -> list[Arrow]:
+    """Equations do not say who moves, only what acts on what."""
+    arrows: list[Arrow] = []
+    for name, rules in (model.derivatives | model.updates).items():
+        pending, seen = list(rules), set[str]()
+        while pending:
+            used = {x.name for x in pending.pop().value.walk() if isinstance(x, Reference)} - seen
+            seen |= used
+            pending += [rule for other in used for rule in model.definitions.get(other, [])]
+        arrows += [(other, name) for other in model.initials if other in seen and other != name]
+    return arrows
