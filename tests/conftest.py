@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,22 @@ def backend(request, monkeypatch):
     """Runs a test on each back end."""
     monkeypatch.setattr(helpers, "BACKEND", request.param)
     return request.param
+
+
+@pytest.fixture
+def browser():
+    """A page of headless Chromium, and the requests and script errors that it has made."""
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
+        requests, errors = [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page, requests, errors
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 """The built-in models against equations written out here, and the studies that ship."""
 
+import html
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from scipy.optimize import brentq
 import sweep
 from sweep.command.starting import start_from
 from sweep.language.model import built_in_models, headline
+from sweep.report.page import page
 
 N = 1e5
 LIFE = 70 * 365
@@ -255,6 +258,12 @@ EXAMPLES = sorted(
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_example_study_runs(name):
-    assert headline((CONFIGS / name).read_text(encoding="utf-8"))
-    assert set(statuses(sweep.run(CONFIGS / name))) == {"ok"}
+def test_example_study_runs_and_gives_a_report(name):
+    title, result = (
+        headline((CONFIGS / name).read_text(encoding="utf-8")),
+        sweep.run(CONFIGS / name),
+    )
+    assert title and not result.status.any()
+    text = html.unescape(page(result, CONFIGS / name))
+    assert title in text and "There were none." in text
+    assert not re.search(r"\b(nan|inf)\b", text.partition('id="figures"')[0])

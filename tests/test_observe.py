@@ -60,6 +60,7 @@ def test_strata_gaps_and_two_outputs_from_a_file(tmp_path, backend):
         {"time": ["2020-03-03", "7.3.2020"], "interval": 3},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*no count covers")
 def test_reporting_intervals(timing):
     found = score({"sum(incidence(out))": {"value": [40, 20], **timing}}, time=DATED)
     passed = (left([[2], [6]], RATES) - left([[5], [9]], RATES)).sum(axis=1)

@@ -1,5 +1,7 @@
 """A result's variables by what they are, and by what people call them."""
 
+import re
+
 import xarray as xr
 
 from ..store.schema import STATUS
@@ -34,10 +36,16 @@ def unit_of(variable: xr.DataArray) -> str:
     return f"{unit} since {since}" if since else unit
 
 
+def description_of(variable: xr.DataArray) -> str:
+    """Without a long remark in brackets at its end, such as a source."""
+    description = re.sub(r" \([^()]{20,}\)$", "", variable.attrs.get("long_name", ""))
+    return description * (description != variable.name)
+
+
 def described(variable: xr.DataArray) -> str:
     """Its name, and its description or formula."""
     name = str(variable.name)
-    if (description := variable.attrs.get("long_name", name)) != name:
+    if description := description_of(variable):
         return f"{name}: {description}"
     formula = variable.attrs.get("formula", name)
     return name if formula == name else f"{name} = {formula}"

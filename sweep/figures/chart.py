@@ -79,6 +79,7 @@ def scale_axis(panel: Axes, which: str, values: np.ndarray) -> None:
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     if low > 0 and high > 30 * low and middle < 0.25 * high:
         getattr(panel, f"set_{which}scale")("log")
+        getattr(panel, f"{which}axis").set_major_formatter(FuncFormatter(_tick))
 
 
 def facets(array: xr.DataArray, dim: str | None) -> list[tuple[str, xr.DataArray]]:

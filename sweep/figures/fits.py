@@ -81,9 +81,7 @@ def _over_data(
             panel.set(xlabel=text(f"time ({study.clock.unit_label(study.model.unit)})"))
             panel.set_title(text(first.stratum, 30), size=9)
         output = first.observation.output
-        panel.set_ylabel(
-            text((output.description and f"{output.name}: {output.description}") or output.name, 32)
-        )
+        panel.set_ylabel(text(": ".join(filter(None, (output.name, output.description))), 32))
     legend(part, {"model": axes[0].lines[0], "data": axes[0].lines[-1]})
     bands = "Bands hold 50% and 95% of the model's runs. They leave out the noise of the data."
     return [f"The best run, at {settings(best, 4)}." * bool(best), bands * (len(picks) > 1)]

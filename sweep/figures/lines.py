@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
-from matplotlib.patches import Patch
+from matplotlib.lines import Line2D
 
 from ..analysis.agreement import least_allowed
 from ..analysis.labels import described, grid_of, label_of, outputs_of, strata_of
 from ..analysis.thinning import means, quantiles, thinned
-from ..colours import COLOURS, FAILED, ORANGE
+from ..colours import COLOURS, FAILED
 from .chart import (
     MOST_PANELS,
     Chart,
@@ -75,7 +75,7 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
     is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
     yes_no = bool(result[name].attrs.get("yes_no"))
     most = {
-        x: _POINTS // (1 + 4 * is_drawn),
+        x: _POINTS // (1 + is_drawn),
         str(hue): _FANS if is_drawn and not yes_no else _LINES,
     }
     most[str(split)] = MOST_PANELS
@@ -94,7 +94,7 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
                 key[label] = fan(panel, along, values, colour, marker)
             if fits is not None:
                 good = fits.sel({d: line[d] for d in fits.dims if d in (hue, split)}).values.ravel()
-                panel.plot(along[good], values[good, 0], "o", color=ORANGE, mec="black", mew=0.5)
+                panel.plot(along[good], values[good, 0], "o", color="black", markersize=3)
             if (gaps := np.isnan(values).all(axis=1)).any():
                 key["no value"] = panel.plot(
                     along[gaps],
@@ -113,7 +113,9 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
             ylim=(-0.05, 1.05), ylabel=text(f"{name}: {'probability' if is_drawn else '1 is yes'}")
         )
     if fits is not None:
-        key["fits the data (95%)"] = Patch(facecolor=ORANGE, edgecolor="black", linewidth=0.5)
+        key["fits the data (95%)"] = Line2D(
+            [], [], color="black", marker="o", markersize=3, linestyle=""
+        )
     legend(part, key)
     bands = "The line is the median. The bands hold half of the runs, and 95% of them."
     return [bands * (is_drawn and not yes_no), left_out(result, shown, [x, hue, split])]

@@ -92,17 +92,19 @@ def _scatter(result: xr.Dataset, name: str, parameters: list[str], part: SubFigu
         good = np.flatnonzero(loaded(some.log_likelihood.variable, "log_likelihood") >= least)
         good = good[spaced(len(good), _DOTS // 5)]
     axes = panels(part, len(parameters), 1 + (len(parameters) > MOST_PANELS), sharey=True)
-    for picks, colour in ((rows, BLUE), (good, ORANGE)):
+    for picks, colour, size in ((rows, BLUE, 2), (good, ORANGE, 5)):
         values = loaded(some[name].variable[picks], name)
+        if picks is rows and np.isfinite(values).any():
+            scale_axis(axes[0], "y", values[np.isfinite(values)])
         for panel, parameter in zip(axes, parameters, strict=True):
             x, gaps = loaded(some[parameter].variable[picks], parameter), np.isnan(values)
-            panel.plot(x, values, ".", color=colour, markersize=2, alpha=0.5, rasterized=True)
+            panel.plot(x, values, ".", color=colour, markersize=size, alpha=0.5, rasterized=True)
             low = panel.get_xaxis_transform()
             panel.plot(x[gaps], [0.02] * gaps.sum(), "x", color=FAILED, transform=low)
             if picks is rows and np.isfinite(x).any():
                 scale_axis(panel, "x", x[np.isfinite(x)])
                 name_axis(panel, "x", result[parameter], 110 // min(len(axes), MOST_PANELS))
-    name_axis(axes[0], "y", result[name])
+    name_axis(axes[0], "y", result[name], 32)
     legend(part, {"fits the data (95%)" * (least is not None): Patch(color=ORANGE)})
     at = settings({dim: some[dim].item() for dim in fixed if dim in some.coords}, 4)
     return [

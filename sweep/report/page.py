@@ -128,14 +128,14 @@ def _assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> li
 def _parameters(study: Study, provenance: Provenance) -> list[tuple[str, str, str, str]]:
     """The name, its value, where that comes from, and its meaning. The study's own come first."""
     model, rows = study.model, {}
-    for key, source in (("vary", "varied"), ("set", "set by the study")):
+    for key, source in (("vary", "varied"), ("set", "study")):
         for name, value in (provenance.study.get(key) or {}).items():
             rows[spelled(name)] = _short(value), source
     for name in provenance.sampled:
         rows.setdefault(name, ("a table of values", "varied"))
     for name in parameters(model):
         texts = (rule.value.span.text for rule in model.definitions[name])
-        rows.setdefault(name, (_short("; ".join(texts)), "the model's"))
+        rows.setdefault(name, (_short("; ".join(texts)), "model"))
     return [
         (name, *row, model.description(name.split("[")[0].split("(")[0]))
         for name, row in rows.items()
