@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-slow lint benchmark
 
 demo: .venv/with-plot
 	$(BIN)/sweep run configs/svalbard.yaml --out results/svalbard.zarr --overwrite
@@ -9,6 +9,9 @@ demo: .venv/with-plot
 
 test: .venv/with-all .venv/with-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+test-slow: .venv/with-all .venv/with-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m slow
 
 lint: .venv/with-all .venv/with-test
 	$(BIN)/ruff check .

@@ -22,6 +22,13 @@ def pytest_configure(config):
     os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = str(ROOT / ".pytest_cache" / "hypothesis")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("slow_on_jax") and item.callspec.params["backend"] == "jax":
+            item.add_marker("slow")
+
+
 @pytest.fixture
 def shared():
     folder = ROOT.parent / "shared"

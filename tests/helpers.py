@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -94,15 +93,20 @@ LONG = {key: value for key, value in SMALL.items() if key != "seed"} | {
 LONG["sample"] = {"method": "lhs", "n": 1500}
 
 
+# A test run in the background inherits SIGINT as ignored.
+_MAIN = """import signal, sweep.command.main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sweep.command.main.main()"""
+
+
 def launch(folder, *arguments, **environment):
     return subprocess.Popen(
-        [sys.executable, "-m", "sweep", *map(str, arguments)],
+        [sys.executable, "-c", _MAIN, *map(str, arguments)],
         cwd=folder,
         env=os.environ | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 

@@ -95,6 +95,12 @@ def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
     assert not [word for word in ("custom_call", "infeed", "outfeed", ".send") if word in text]
 
 
+@pytest.mark.parametrize("method", ["gillespie", "binomial"])
+def test_the_back_ends_draw_the_same_trajectories(method):
+    content = study(BUSY, 5, solver={"method": method, "replicates": 200}, seed=1)
+    assert_same_bits(sweep.run(content, backend="jax"), sweep.run(content))
+
+
 def test_one_compile_and_the_same_bits_for_any_chunks():
     compiled = []
 
@@ -162,11 +168,11 @@ def test_every_device_is_used_and_a_worker_takes_one(command, tmp_path, options,
 
 def test_a_killed_run_resumes(tmp_path):
     content = LONG | {"seed": 1, "solver": {"max_step": 0.02}, "outputs": {"end": "final(S)"}}
-    write_study(tmp_path / "s.yaml", content)
+    path = write_study(tmp_path / "s.yaml", content)
     store = tmp_path / "r.zarr"
     arguments = ("run", "s.yaml", "--out", store, "--backend", "jax", "--threads", 1)
     process = launch(tmp_path, *arguments)
     wait_until(lambda: chunk_files(store))
     process.send_signal(signal.SIGKILL)
     assert process.wait() == -signal.SIGKILL and "pending" in statuses(sweep.open(store))
-    assert_same_bits(sweep.run(content, store, "jax"), sweep.run(content, backend="jax"))
+    assert_same_bits(sweep.run(path, store, "jax"), sweep.run(path, backend="jax"))

@@ -46,6 +46,7 @@ def fit(counts, probabilities):
 
 
 @pytest.mark.parametrize("case", DSMTS)
+@pytest.mark.slow_on_jax
 def test_dsmts(shared, case):
     mean, sd = (
         np.genfromtxt(shared / f"data/dsmts/dsmts-{case}-{x}.csv", delimiter=",", names=True)
@@ -91,6 +92,7 @@ def test_the_final_size_of_a_small_outbreak():
         ("5 * max(0, -sin(2 * pi * t)) + 300 * during(1, 1.01)", 10 / np.pi + 3),
     ],
 )
+@pytest.mark.slow_on_jax
 def test_seasonal_arrivals_are_poisson_though_the_rate_starts_at_zero(rate, mean):
     right, wrong = with_control(
         f"X(0) = 0\n-> X = k * ({rate})", 2.25, 100_000, wrong=1.02, outputs={"n": "final(X)"}
@@ -103,6 +105,7 @@ def test_seasonal_arrivals_are_poisson_though_the_rate_starts_at_zero(rate, mean
 @pytest.mark.parametrize(
     ("n", "hazard"), [(5, 0.3), (40, 3), (25, 0.6), (1000, 0.1), (10**9, 2e-8), (10**6, 1)]
 )
+@pytest.mark.slow_on_jax
 def test_the_binomial_and_poisson_samplers(n, hazard):
     model = f"n = {n}\nh = {hazard}\nX(0) = n\nY(0) = 0\nout: X -> = k * h * X\n-> Y = k * n * h"
     outputs = {"out": "total(out)", "arrived": "final(Y)"}
@@ -134,6 +137,7 @@ def test_exits_compete_across_cells(method):
 
 
 @pytest.mark.parametrize("solver", [{"method": "gillespie"}, {"method": "binomial", "step": 0.005}])
+@pytest.mark.slow_on_jax
 def test_a_large_population_follows_the_differential_equations(solver):
     model = "S(0) = 98000\nI(0) = 2000\nS -> I = k * 5e-6 * S * I\nI -> = 0.2 * I"
     right, wrong = with_control(model, 40, 128, solver=solver, wrong=1.03, time={"every": 4})
@@ -145,6 +149,7 @@ def test_a_large_population_follows_the_differential_equations(solver):
 
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
+@pytest.mark.slow_on_jax
 def test_threads_chunks_saved_times_and_more_runs_change_no_trajectory(method, backend):
     def content(replicates=40, every=1):
         solver, outputs = {"method": method, "replicates": replicates}, {"I": "I", "top": "peak(I)"}

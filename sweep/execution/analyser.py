@@ -88,14 +88,16 @@ class Analyser:
         stop = stacked([program.solver.stop], [ZERO], known, (runs,))[0]
         point = {**known, **unstacked(rest.state, program.states), TIME: stop}
         # Under rates that still move, as with seasons, nothing comes to rest.
-        drift = stacked(derivatives(program.slopes(), {TIME: ONE}), program.states, point, (runs,))
+        # They are read at the run's last state: without infection, no season shows.
+        end = point | unstacked(last, program.states)
+        drift = stacked(derivatives(program.slopes(), {TIME: ONE}), program.states, end, (runs,))
         forced = (drift != 0).any(axis=0)
         if any(TIME.reads <= slope.reads for slope in program.slopes()):
             # School terms and lockdowns are flat at any one moment, so look at later ones too.
             start = stacked([program.solver.start], [ZERO], known, (runs,))[0]
-            now = stacked(program.slopes(), program.states, point, (runs,))
+            now = stacked(program.slopes(), program.states, end, (runs,))
             for share in np.geomspace(1e-3, 100, 64):
-                later = point | {TIME: stop + share * (stop - start)}
+                later = end | {TIME: stop + share * (stop - start)}
                 forced |= (stacked(program.slopes(), program.states, later, (runs,)) != now).any(
                     axis=0
                 )
