@@ -19,6 +19,7 @@ hypothesis.settings.load_profile("seeded")
 def pytest_configure(config):
     # One cache for all test processes, apart from the user's own.
     os.environ["SWEEP_CACHE"] = str(ROOT / ".pytest_cache" / "sweep")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the command is started many times
     os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = str(ROOT / ".pytest_cache" / "hypothesis")
 
 

@@ -1,5 +1,6 @@
 """The `sweep` command. Each verb imports what it needs when it runs, so that help is instant."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -263,9 +264,17 @@ def export(
     export_result(result, file or out, outputs or [], overwrite)
 
 
+def _start_quickly() -> None:
+    """Most of a small study's time goes into importing."""
+    gc.set_threshold(100_000)
+    if not any(word.startswith(("--workers", "--scheduler", "--cluster")) for word in sys.argv):
+        sys.modules["dask"] = None  # type: ignore[assignment]  # else xarray takes a second to load it
+
+
 def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # Greek names on a console that has none
+    _start_quickly()
     try:
         app(prog_name="sweep")
     except (InputError, RunError) as error:
