@@ -1,5 +1,6 @@
 """Serve the page on loopback, with Bokeh's own scripts, so that it needs no internet."""
 
+import contextlib
 import errno
 import logging
 from collections.abc import Callable
@@ -43,4 +44,6 @@ def serve(scenario: Scenario, title: str, port: int, ready: Callable[[str], None
     server = BaseServer(IOLoop.current(), site, http)
     server.start()
     ready(f"http://{_LOOPBACK}:{port}/")
-    server.run_until_shutdown()
+    # Bokeh's own way to wait takes SIGTERM, and then misses it while no page is open.
+    with contextlib.suppress(KeyboardInterrupt):
+        server.io_loop.start()
