@@ -54,3 +54,7 @@ def described(variable: xr.DataArray) -> str:
 def label_of(variable: xr.DataArray) -> str:
     label, unit = described(variable), unit_of(variable)
     return f"{label} ({unit})" if unit and unit not in label else label
+
+
+def runs_per_scenario(result: xr.Dataset) -> int:
+    return result.sizes.get("sample", 1) * result.sizes.get("replicate", 1)

@@ -168,7 +168,7 @@ def sensitivity(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank the parameters that drive an output."""
-    from .sampled import report_sensitivity
+    from .ranking import report_sensitivity
 
     report_sensitivity(result, output, method, out, overwrite)
 

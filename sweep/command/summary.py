@@ -3,7 +3,7 @@
 import xarray as xr
 
 from ..analysis.agreement import DROP, Ranges, agreement
-from ..analysis.labels import outputs_of, score_of
+from ..analysis.labels import outputs_of, runs_per_scenario, score_of
 from ..analysis.overview import endings, extent
 from ..errors import InputError
 from ..kernels.status import Status
@@ -11,7 +11,8 @@ from ..store.provenance import FIT, Provenance
 from ..store.schema import ADVICE, STATUS
 from ..wording import counted, figure, settings
 from .fitting import summarise_fit
-from .sampled import print_sensitivity, print_uncertainty
+from .ranking import print_sensitivity
+from .sampled import print_uncertainty
 from .terminal import heading, say, say_devices, table, warn
 
 _MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer than a summary should
@@ -31,7 +32,7 @@ def summarise(result: xr.Dataset) -> None:
     if provenance.seed is not None:
         say(f"Seed: {provenance.seed}")
     # Morris's levels are not draws from the distributions.
-    if design != "morris" and result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1:
+    if design != "morris" and runs_per_scenario(result) > 1:
         print_uncertainty(result, names, provenance)
     else:
         _outputs(result, names)

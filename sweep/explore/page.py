@@ -10,7 +10,8 @@ from bokeh.models import Button, ColumnDataSource, CustomJSTickFormatter, Div, L
 from bokeh.plotting import figure
 
 from ..colours import COLOURS
-from .scenario import Knob, Line, Scenario, View
+from .knobs import Knob
+from .scenario import Line, Scenario, View
 
 _STEPS = 200
 _NUMBER = "return String(Number(tick.toPrecision(5)))"

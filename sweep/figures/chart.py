@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter
 
-from ..analysis.labels import label_of
+from ..analysis.labels import label_of, runs_per_scenario
 from ..colours import COLOURS
 from ..wording import figure, settings
 
@@ -118,7 +118,7 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
         for dim in dims
         if dim not in fixed
     ]
-    draws = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1)
+    draws = runs_per_scenario(result)
     if shown.sizes["draw"] < draws:
         words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs in each scenario.")
     if gaps := float(np.isnan(shown.values).mean()):

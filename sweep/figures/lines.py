@@ -11,7 +11,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import described, grid_of, label_of, outputs_of, strata_of
+from ..analysis.labels import described, grid_of, label_of, outputs_of, runs_per_scenario, strata_of
 from ..analysis.thinning import means, quantiles, thinned
 from ..colours import COLOURS, FAILED
 from .chart import (
@@ -33,7 +33,7 @@ _POINTS, _LINES, _FANS = 1000, 8, 3
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
     grid, names = grid_of(result), outputs_of(result)
-    is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
+    is_drawn = runs_per_scenario(result) > 1
     plain = [
         n for n in names if result[n].formula == n and result[n].size == result.sizes.get("time")
     ]
@@ -72,7 +72,7 @@ def _together(result: xr.Dataset, names: list[str], part: SubFigure) -> list[str
 
 def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFigure) -> list[str]:
     hue, split = [*others, None, None][:2]
-    is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
+    is_drawn = runs_per_scenario(result) > 1
     yes_no = bool(result[name].attrs.get("yes_no"))
     most = {
         x: _POINTS // (1 + is_drawn),

@@ -10,7 +10,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import described, grid_of, outputs_of, score_of, strata_of
+from ..analysis.labels import described, grid_of, outputs_of, runs_per_scenario, score_of, strata_of
 from ..analysis.thinning import means, spaced, thinned
 from ..colours import BLUE, FAILED, ORANGE
 from ..store.blocks import loaded
@@ -23,7 +23,7 @@ _BINS, _DOTS, _MOST_BARS, _MOST_PARAMETERS = 50, 5000, 24, 8
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
     sample, grid, names = Provenance.read(result.attrs).sample, grid_of(result), outputs_of(result)
-    is_drawn = result.sizes.get("sample", 1) * result.sizes.get("replicate", 1) > 1
+    is_drawn = runs_per_scenario(result) > 1
     for name in (name for name in names if "time" not in result[name].dims):
         title, yes_no = described(result[name]), result[name].attrs.get("yes_no")
         if is_drawn and not yes_no:

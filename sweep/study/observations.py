@@ -1,7 +1,5 @@
 """Data tied to an output, and what each observation adds to the likelihood."""
 
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +17,7 @@ from ..reading.text import Files
 from .clock import Clock
 from .columns import Column, Columns
 from .noise import NOISES
+from .timing import beginnings, check_timing, doubts, observed_times
 from .values import expression
 
 _FIELDS = ("file", "noise", "time", "value", "of", "from", "interval")
@@ -84,17 +83,8 @@ def read_observation(
         )
     used = set(leaves([output.value, *arguments]))
     incidences = frozenset(x for s, x in wanted.series.items() if s.accumulated and x in used)
-    _check_timing(entry, fields, output, bool(incidences))
+    check_timing(entry, fields, output, bool(incidences), clock)
 
-    if (
-        clock.origin
-        and "interval" in fields
-        and re.search(r"\d\s*(month|year)", str(fields["interval"].value))
-    ):
-        cure = "Give 'time' as the first day after each, with 'from' if they do not adjoin."
-        raise InputError(
-            "calendar months and years differ in length", fields["interval"].span, cure
-        )
     source = Columns(fields, files, clock, wanted.expressions)
     columns: dict[str, Column] = {
         key: source.numbers(key) for key in ("value", "of", "interval") if key in fields
@@ -114,13 +104,13 @@ def read_observation(
     cells = np.zeros(len(present), dtype=np.intp)
     for key, length in zip(strata, shape, strict=True):
         cells = cells * length + columns[key].values.astype(np.intp)
-    times = _times(columns, present, clock) if output.is_series else None
-    since = _beginnings(columns, times, cells, present, clock) if incidences else None
+    times = observed_times(columns, present, clock) if output.is_series else None
+    since = beginnings(columns, times, cells, present, clock) if incidences else None
     if times is not None:
-        doubts = _doubts(
+        found = doubts(
             times[present], None if since is None else since[present], cells[present], fields, clock
         )
-        wanted.expressions.warnings += [located(what, entry.where, cure) for what, cure in doubts]
+        wanted.expressions.warnings += [located(what, entry.where, cure) for what, cure in found]
     return Observation(
         *(output, noise, arguments, columns["value"].values[present]),
         columns["of"].values[present] if "of" in columns else None,
@@ -151,20 +141,6 @@ def _noise(entry: Entry | None, output: Output, wanted: Outputs) -> tuple[str | 
     return name, arguments
 
 
-def _check_timing(entry: Entry, fields: dict[str, Entry], output: Output, counts: bool) -> None:
-    given = [key for key in ("time", "from", "interval") if key in fields]
-    if given and not output.is_series:
-        problem = f"'{output.name}' is one number per run"
-        raise InputError(problem, entry.where, f"Remove '{given[0]}'.")
-    if output.is_series and "time" not in given and given != ["from", "interval"]:
-        raise InputError(f"'{output.name}' is a series", entry.where, "Add 'time'.")
-    if given[-1:] not in ([], ["time"]) and not counts:
-        problem = f"'{given[-1]}' is for an incidence, and '{output.name}' is none"
-        raise InputError(problem, fields[given[-1]].where, "Remove it.")
-    if len(given) == 3:
-        raise InputError("'time', 'from' and 'interval' are one too many", entry.where, "Keep two.")
-
-
 def _of_one_length(columns: dict[str, Column], fields: dict[str, Entry]) -> dict[str, Column]:
     rows = len(columns["value"].values)
     for key, column in columns.items():
@@ -177,76 +153,6 @@ def _of_one_length(columns: dict[str, Column], fields: dict[str, Entry]) -> dict
         return Column(np.broadcast_to(column.values, rows), lambda i: column.span_of(min(i, last)))
 
     return {key: stretched(column) for key, column in columns.items()}
-
-
-def _times(columns: dict[str, Column], present: np.ndarray, clock: Clock) -> Doubles:
-    times = columns.get("time") or Column(
-        columns["from"].values + columns["interval"].values, columns["from"].span_of
-    )
-    problem = "the time {} is outside the run" if "time" in columns else "this ends after the run"
-    times.refuse(present & ~clock.holds(times.values), problem, _outside(clock))
-    return times.values
-
-
-def _beginnings(
-    columns: dict[str, Column],
-    times: Doubles | None,
-    cells: Cells,
-    present: np.ndarray,
-    clock: Clock,
-) -> Doubles:
-    """Unless the data say otherwise, each interval begins where its stratum's last one ended."""
-    assert times is not None
-    if "from" in columns:
-        since = columns["from"]
-    elif "interval" in columns:
-        since = Column(times - columns["interval"].values, columns["time"].span_of)
-    else:
-        beginnings = np.empty(len(times))
-        for cell in np.unique(cells):
-            rows = cells == cell
-            ends = np.unique([clock.start, *times[rows & clock.holds(times)]])
-            beginnings[rows] = ends[np.maximum(np.searchsorted(ends, times[rows]) - 1, 0)]
-        since = Column(beginnings, columns["time"].span_of)
-    problem = "this interval begins at {}, outside the run"
-    since.refuse(present & ~clock.holds(since.values), problem, _outside(clock))
-    cure = "A count belongs to the interval that ends at its time. Start earlier, or drop the row."
-    empty = (since.values > times) | ((since.values == times) & (columns["value"].values > 0))
-    since.refuse(present & empty, "this count has no time in which to arise", cure)
-    return since.values
-
-
-def _doubts(
-    times: Doubles, since: Doubles | None, cells: Cells, fields: dict[str, Entry], clock: Clock
-) -> Iterator[tuple[str, str]]:
-    """What is allowed, but is more often a slip."""
-    order = np.lexsort((times, cells))
-    times, follows = times[order], np.diff(cells[order]) == 0
-    if "file" in fields and (again := times[1:][follows & (np.diff(times) == 0)]).size:
-        cure = "If they are parts of a whole, add them up, or give the model a dimension for them."
-        yield (
-            f"several rows have the time {clock.date_of(again[0])}, and each counts as the whole",
-            cure,
-        )
-    if since is None:
-        return
-    lengths, gaps = times - since[order], (since[order][1:] - times[:-1])[follows]
-    lengths = lengths[lengths > 0]
-    if "from" not in fields and "interval" not in fields:
-        if lengths.size and lengths.max() > 1.5 * lengths.min():
-            cure = "Each is taken to begin where the last ended, and the first at the start. "
-            cure += "If that is not so, give 'interval' or 'from'."
-            yield (
-                f"these counts cover intervals from {lengths.min():g} to {lengths.max():g} long",
-                cure,
-            )
-    elif "from" in fields and "time" in fields and gaps.size and gaps.min() > 0:
-        cure = "An interval ends as its 'time' begins. To count a last day too, give 'interval'."
-        yield f"no count covers the {gaps.min():g} between one interval and the next", cure
-
-
-def _outside(clock: Clock) -> str:
-    return f"The run goes from {clock.span}: lengthen it, or drop the row."
 
 
 def _check_support(noise: str | None, columns: dict[str, Column]) -> None:

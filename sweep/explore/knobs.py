@@ -1,0 +1,77 @@
+"""Which parameters get a slider, and over what range."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..designs.drawn import DrawnSample
+from ..kernels.graph import Node
+from ..kernels.staging import is_static
+from ..language.ordering import parameters
+from ..language.syntax import Reference
+from ..study.study import Study, unvaried_system
+
+_MOST_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Knob:
+    name: str
+    description: str
+    value: float
+    low: float
+    high: float
+    is_varied: bool
+    is_whole: bool = False
+
+
+def knobs_of(study: Study) -> Iterator[Knob]:
+    """What the study varies, over its range; then each value that follows from no other."""
+    model, design = study.model, study.design
+    system, _, overrides = unvaried_system(study.recipe)
+    ranges = {axis.name: np.sort(axis.values) for axis in design.axes}
+    if isinstance(sample := design.sample, DrawnSample):
+        for name, law in zip(sample.names, sample.distributions, strict=True):
+            ranges[name] = law(np.array([0, 0.5, 1] if law.is_bounded else [0.001, 0.5, 0.999]))
+    elif sample:
+        ranges |= dict(zip(sample.names, np.sort(sample.rows(0, sample.size)), strict=True))
+    for item in study.varied.values():
+        values = ranges[item.name]
+        low, middle, high = map(float, values[[0, len(values) // 2, -1]])
+        low, high = (low, high) if low < high else _around(middle)
+        yield Knob(item.name, model.description(item.target.name), middle, low, high, True)
+
+    varied = {item.target.name for item in study.varied.values()}
+    for name in (name for name in parameters(model) if name not in varied):
+        rules = model.definitions[name] + [rule for rule in overrides if rule.target.name == name]
+        used = (x for rule in rules for x in rule.value.walk() if isinstance(x, Reference))
+        node: Node = system.expressions.values[name]
+        cells = list(itertools.product(*(model.dimensions[axis] for axis in model.axes[name])))
+        if (
+            len(cells) > _MOST_CELLS
+            or not is_static(node)
+            or any(x.name in model.declared for x in used)
+        ):
+            continue
+        known = system.expressions.known(node, model.declared[name])
+        for labels, value in zip(
+            cells,
+            np.broadcast_to(known, model.dimensions.shape(model.axes[name])).flat,
+            strict=True,
+        ):
+            if math.isfinite(value) and not any(" " in label for label in labels):
+                cell = f"[{','.join(labels)}]" * bool(labels)
+                yield Knob(
+                    name + cell,
+                    model.description(name),
+                    float(value),
+                    *_around(float(value)),
+                    False,
+                )
+
+
+def _around(value: float) -> tuple[float, float]:
+    return (min(0, 3 * value), max(0, 3 * value)) if value else (0, 1)
