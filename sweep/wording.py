@@ -29,3 +29,9 @@ def settings(values: Mapping[str, object], digits: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def percent(share: float) -> str:
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

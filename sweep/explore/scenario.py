@@ -15,6 +15,7 @@ from ..execution.simulator import Request, Simulator
 from ..kernels.batch import Doubles
 from ..kernels.graph import leaves
 from ..kernels.status import Status
+from ..language.outputs import Output
 from ..reading.document import from_python
 from ..store.schema import ADVICE
 from ..study.checks import check
@@ -78,7 +79,7 @@ class Scenario:
             for seen, modelled in zip(
                 self._predictor.comparisons, self._predictor(given, runs), strict=True
             ):
-                name = seen.observation.output.name
+                name = _titled(seen.observation.output)
                 if seen.times is None or seen.data_times is None:
                     data = ", ".join(figure(x, 4) for x in seen.data)
                     numbers[f"{name} {seen.stratum}".strip()] = (
@@ -86,18 +87,22 @@ class Scenario:
                     )
                 else:
                     line = Line(
-                        seen.stratum or name, seen.times, modelled.T, (seen.data_times, seen.data)
+                        seen.stratum or seen.observation.output.name,
+                        seen.times,
+                        modelled.T,
+                        (seen.data_times, seen.data),
                     )
                     panels.setdefault(f"{name}, with its data", []).append(line)
         times = spaced(len(study.saved_times), _MOST_TIMES)
-        for output in study.outputs:
+        compared = [seen.output.name for seen in study.observations if seen.since is None]
+        for output in (o for o in study.outputs if not o.is_series or o.name not in compared):
             labels = [
                 ", ".join(x)
                 for x in itertools.product(*(study.model.dimensions[a] for a in output.axes))
             ]
             array = found.values[output.name].reshape(runs, -1, len(labels))
             is_compartment = output.formula in study.model.initials and not output.axes
-            title = "compartments" if is_compartment else output.name
+            title = "compartments" if is_compartment else _titled(output)
             for cell in spaced(len(labels), _MOST_LINES):
                 if output.is_series:
                     line = Line(
@@ -106,7 +111,7 @@ class Scenario:
                     panels.setdefault(title, []).append(line)
                 else:
                     value = figure(float(means(array[:, 0, cell])), 4)
-                    numbers.setdefault(f"{output.name} {labels[cell]}".strip(), value)
+                    numbers.setdefault(f"{_titled(output)} {labels[cell]}".strip(), value)
         if study.score:
             numbers[study.score] = figure(float(found.values[study.score].mean()))
         status = Status(found.status.max())
@@ -165,6 +170,10 @@ class Scenario:
         except InputError:
             return knob.is_varied
         return True
+
+
+def _titled(output: Output) -> str:
+    return output.name + f" ({output.description})" * bool(output.description)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter
 
 from ..analysis.labels import label_of, runs_per_scenario
 from ..colours import COLOURS
-from ..wording import figure, settings
+from ..wording import figure, percent, settings
 
 MOST_PANELS = 4
 _WIDTH, _HEIGHT, _NOTE_LINE = 9.6, 3.7, 0.17  # inches
@@ -114,7 +114,7 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
     fixed |= {str(name): x.item() for name, x in result.coords.items() if not x.ndim}
     words = [f"At {settings(fixed, 4)}."] * bool(fixed)
     words += [
-        f"{shown.sizes[dim]:,} of the {result.sizes[dim]:,} values of {dim} are shown."
+        f"Shown: {shown.sizes[dim]:,} of the {result.sizes[dim]:,} values of {dim}."
         for dim in dims
         if dim not in fixed
     ]
@@ -123,6 +123,6 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
         words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs in each scenario.")
     if gaps := float(np.isnan(shown.values).mean()):
         words.append(
-            f"{100 * gaps:.2g}% of the values are missing: failed, unfinished or undefined."
+            f"Missing: {percent(gaps)} of the values, which are failed, unfinished or undefined."
         )
     return " ".join(words)

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from ..analysis.agreement import least_allowed
 from ..analysis.labels import described, grid_of, label_of, outputs_of, runs_per_scenario, strata_of
+from ..analysis.overview import extent
 from ..analysis.thinning import means, quantiles, thinned
 from ..colours import COLOURS, FAILED
 from .chart import (
@@ -37,6 +38,9 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
     plain = [
         n for n in names if result[n].formula == n and result[n].size == result.sizes.get("time")
     ]
+    # On a shared axis, a much smaller compartment would lie flat.
+    tops = {name: extent(result[name]).highest for name in plain}
+    plain = [name for name in plain if tops[name] >= 0.05 * max(tops.values())]
     if len(plain := plain[: len(COLOURS)]) > 1:
         yield Chart("curves", None, "The run over time", partial(_together, result, plain))
     for name in names:

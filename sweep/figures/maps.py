@@ -70,7 +70,15 @@ def _map(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     key = [Patch(color=ORANGE, label="fits the data (95%)")] * (fits is not None)
     key += [Patch(color=FAILED, label="no value")] * (known.size < values.size)
     if key:
-        axes[-1].legend(handles=key, loc="upper right", fontsize=8)
+        axes[-1].legend(
+            handles=key,
+            loc="lower right",
+            bbox_to_anchor=(1, 1.07),
+            ncols=2,
+            fontsize=8,
+            frameon=False,
+            borderpad=0,
+        )
     mean = "The colour is the mean over the runs." * (shown.sizes["draw"] > 1)
     return [mean, left_out(result, shown, [x, y, split])]
 

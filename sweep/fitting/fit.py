@@ -27,7 +27,17 @@ from .target import Runner, Target
 
 # Each is a function in the module of the same name, with the options that it takes.
 METHODS = {"mle": (), "mcmc": ("chains", "draws"), "abc": ("draws", "tolerance")}
-_TAKEN = ("chain", "draw", "parameter", "lower", "upper", "identified", "on_bound", "aic")
+_TAKEN = (
+    "chain",
+    "draw",
+    "parameter",
+    "lower",
+    "upper",
+    "identified",
+    "on_bound",
+    "reaches_bound",
+    "aic",
+)
 
 
 def fit(

@@ -42,6 +42,7 @@ def mle(target: Target, effort: Effort) -> Estimate:
         "upper": ends[:, 1],
         "identified": identified,
         "on_bound": on_bound,
+        "reaches_bound": reaches.any(axis=0),
     }
     variables = {name: ("parameter", x.astype(float)) for name, x in along.items()}
     return Estimate(best, misfit, notes, {**variables, "aic": _aic(target, misfit)})

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ def diagram(model: Model) -> Figure:
         panel.text(x, y, text(name + axes, 12), ha="center", va="center", size=10, bbox=box)
 
     flows = _flows(model)
-    influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model)}
+    influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model, flows)}
     for (a, b), labels in (influences | flows).items():
         if not {a, b} <= {None, *at}:
             continue
@@ -85,16 +86,30 @@ def _arrow(panel: Axes, start: np.ndarray, end: np.ndarray, bend: float, labels:
             arrowstyle="-|>",
             mutation_scale=13,
             linestyle="-" if labels else "--",
-            color="#444444",
+            color="#444444" if labels else "#aaaaaa",
         )
     )
     way = end - start
     x, y = (start + end) / 2 + bend / 2 * np.array([way[1], -way[0]])
     is_upright, words = abs(way[1]) > abs(way[0]), text(", ".join(labels), 16)
-    if is_upright:
-        panel.text(x + 0.08, y, words, va="center", size=8)
+    if not way[0] and max(abs(start[1]), abs(end[1])) > 1:  # at the far end, clear of the arcs
+        top = max(start[1], end[1], key=abs)
+        panel.text(x, top * 1.03, words, ha="center", va="bottom" if top > 0 else "top", size=8)
+    elif is_upright:  # so that an inflow's label and an outflow's fall on opposite sides
+        side = -1 if way[1] * (start[1] + end[1]) < 0 else 1
+        panel.text(
+            x + 0.08 * side, y, words, ha="left" if side > 0 else "right", va="center", size=8
+        )
     else:
-        panel.text(x, y + 0.06, words, ha="center", va="bottom", size=8)
+        below = not bend and way[0] < 0
+        panel.text(
+            x,
+            y + (-0.08 if below else 0.06),
+            words,
+            ha="center",
+            va="top" if below else "bottom",
+            size=8,
+        )
 
 
 def _flows(model: Model) -> dict[Arrow, list[str]]:
@@ -113,14 +128,24 @@ def _flows(model: Model) -> dict[Arrow, list[str]]:
     return {arrow: labels for arrow, labels in arrows.items() if labels}
 
 
-def _influences(model: Model) -> list[Arrow]:
-    """Equations do not say who moves, only what acts on what."""
+def _influences(model: Model, flows: Iterable[Arrow]) -> list[Arrow]:
+    """What acts on what, where no flows join the two, as none join people and water."""
+    joined = {name: {name} for name in model.initials}
+    for a, b in flows:
+        if a and b:
+            joined |= dict.fromkeys(group := joined[a] | joined[b], group)
+    rates = [
+        (x, rule.value)
+        for x, rules in (model.derivatives | model.updates).items()
+        for rule in rules
+    ]
+    rates += [(flow.terms[0].compartment.name, flow.statement.value) for flow in model.flows]
     arrows: list[Arrow] = []
-    for name, rules in (model.derivatives | model.updates).items():
-        pending, seen = list(rules), set[str]()
+    for name, rate in rates:
+        pending, seen = [rate], set[str]()
         while pending:
-            used = {x.name for x in pending.pop().value.walk() if isinstance(x, Reference)} - seen
+            used = {x.name for x in pending.pop().walk() if isinstance(x, Reference)} - seen
             seen |= used
-            pending += [rule for other in used for rule in model.definitions.get(other, [])]
-        arrows += [(other, name) for other in model.initials if other in seen and other != name]
+            pending += [rule.value for other in used for rule in model.definitions.get(other, [])]
+        arrows += [(other, name) for other in model.initials if other in seen - joined[name]]
     return arrows

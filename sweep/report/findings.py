@@ -1,14 +1,16 @@
 """What a result says, in plain sentences. Every number is computed from it."""
 
+import numpy as np
 import xarray as xr
 
 from ..analysis.drivers import drivers
 from ..analysis.labels import outputs_of, score_of, strata_of
 from ..errors import InputError
 from ..store.provenance import FIT, Provenance
+from ..wording import percent
 from .of_data import given_data, of_data, of_fit
 from .of_outputs import of_output
-from .phrases import called, percent
+from .phrases import called
 
 _MOST_OUTPUTS = 8
 
@@ -36,7 +38,7 @@ def _of_drivers(result: xr.Dataset, name: str) -> list[str]:
     try:
         found = drivers(result, name)
     except InputError:
-        return []
+        return [f"too many runs have no {called(result[name])} to say what it depends on."]
     sizes = found.indices[found.ranked_by]
     if sizes.isnull().all():
         return []
@@ -51,7 +53,12 @@ def _of_drivers(result: xr.Dataset, name: str) -> list[str]:
         elif found.method == "prcc":
             detail = f", which {'raises' if size > 0 else 'lowers'} it"
         words.append(called(result[size.parameter.item()]) + detail)
+    doubt = ""
+    if (widths := found.indices.get(f"{found.ranked_by}_conf")) is not None and len(words) > 1:
+        reach = widths.sel(parameter=leaders.parameter).values[: len(words)]
+        if (-np.diff(leaders.values[: len(words)]) < np.hypot(reach[1:], reach[:-1])).any():
+            doubt = " Their order is not certain from this many runs."
     where = f"at {found.scenario}, " * bool(found.scenario)
-    return [f"{where}{called(result[name])} depends most on {'; then on '.join(words)}."] * bool(
-        words
-    )
+    return [
+        f"{where}{called(result[name])} depends most on {'; then on '.join(words)}.{doubt}"
+    ] * bool(words)

@@ -31,6 +31,14 @@ def of_fit(result: xr.Dataset) -> Iterator[str]:
         )
         if "draw" in result.dims:
             sure = sure.replace("confidence", "probability")
+        if (
+            found.is_fitted
+            and "reaches_bound" in result
+            and result.reaches_bound.sel(parameter=found.name)
+        ):
+            sure += ", where the range that was searched ends: the data may allow more"
+        if not found.is_fitted and "identified" in result and not result.identified.all():
+            sure = ", but other fits that are as good may give other values"
         yield f"The data put {subject} at {amount(found.value, variable)}{sure}."
 
 
@@ -50,8 +58,13 @@ def of_data(result: xr.Dataset, score: str) -> Iterator[str]:
             if low == tried.lowest and high == tried.highest:
                 free.append(name)
             else:
+                beyond = " (or beyond what was tried)" * (
+                    low == tried.lowest or high == tried.highest
+                )
                 words.append(
-                    f"{name} {'from ' + span((low, high), DIGITS) if low < high else '= ' + figure(low, DIGITS)}"
+                    f"{name} from {span((low, high), DIGITS)}{beyond}"
+                    if low < high
+                    else f"{name} = {figure(low, DIGITS)}{beyond}"
                 )
         return joined(words + [f"all values tried of {joined(free)}"] * bool(free))
 

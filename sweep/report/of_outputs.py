@@ -5,8 +5,8 @@ import xarray as xr
 
 from ..analysis.labels import grid_of, strata_of, unit_of
 from ..analysis.thinning import means, quantiles, thinned
-from ..wording import settings, span
-from .phrases import DIGITS, amount, called, joined, percent
+from ..wording import percent, settings, span
+from .phrases import DIGITS, amount, called, joined
 
 _MOST_CELLS, _MOST_LISTED = 2**22, 8
 
@@ -37,7 +37,10 @@ def of_output(result: xr.Dataset, name: str) -> str:
         data=means(shown.values) if yes_no else quantiles(shown.values, [0.5])[0]
     )
     gaps = float(np.isnan(shown.values).mean())
-    rest = f" It has no value in {percent(gaps)} of the runs." * (gaps > 0)
+    rest = (
+        f" This leaves out the {percent(gaps)} of runs with no value: failed, unfinished or never reached."
+        * (gaps > 0)
+    )
     if centre.size > 1:
         return _across_scenarios(subject, centre, yes_no, is_drawn) + rest
     if when is not None:
@@ -75,7 +78,11 @@ def _across_scenarios(subject: str, centre: xr.DataArray, yes_no: bool, is_drawn
             f"{value(point.item())} at {settings({dim: point[dim].item() for dim in dims}, DIGITS)}"
         )
 
-    subject = f"the chance that {subject}" if yes_no else subject + ", in a typical run," * is_drawn
+    subject = (
+        f"the share of runs in which {subject} holds"
+        if yes_no
+        else subject + ", in a typical run," * is_drawn
+    )
     lowest, highest = int(np.nanargmin(centre.values)), int(np.nanargmax(centre.values))
     if centre.min() == centre.max():
         return f"{subject} is {value(centre.min().item())} in every scenario."
@@ -91,7 +98,7 @@ def _where_it_holds(subject: str, holds: xr.DataArray) -> str:
     lines, along = holds.transpose(*dims), holds[dims[-1]]
     stretches = [np.flatnonzero(line == 1) for line in lines.values.reshape(-1, along.size)]
     is_simple = along.dtype.kind == "f" and all((np.diff(x) == 1).all() for x in stretches)
-    if len(stretches) > _MOST_LISTED or not is_simple:
+    if len(stretches) > _MOST_LISTED or not is_simple or holds.isnull().any():
         trends = _trends(holds, dims, "is favoured by higher", "is favoured by lower")
         return f"{subject} holds in {percent(float(holds.mean()))} of the scenarios.{trends}"
     words = []

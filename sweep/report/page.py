@@ -54,7 +54,6 @@ def page(result: xr.Dataset, path: Path) -> str:
         diagram=_picture(diagram(model)),
         is_cut=len(model.initials) > MOST_BOXES,
         has_infected=bool(model.infected),
-        has_equations=bool(model.derivatives or model.updates),
         compartments=[(name, model.description(name)) for name in model.initials],
         flows=[
             (label, _short(flow.statement.value.span.text), flow.description)

@@ -17,15 +17,5 @@ def amount(value: float, variable: xr.DataArray) -> str:
     return f"{figure(value, DIGITS)} {unit_of(variable)}".strip()
 
 
-def percent(share: float) -> str:
-    return (
-        "over 99%"
-        if 0.995 <= share < 1
-        else f"{100 * share:.2g}%"
-        if share < 0.1
-        else f"{share:.0%}"
-    )
-
-
 def joined(words: list[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)

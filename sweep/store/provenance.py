@@ -56,6 +56,7 @@ class Provenance:
     warnings: list[str]
     versions: dict[str, str]
     precision: str
+    descriptions: dict[str, str]  # of the outputs, from the comments in the study
 
     @staticmethod
     def of(study: Study, outputs: list[str], warnings: list[str], precision: str) -> Provenance:
@@ -77,6 +78,7 @@ class Provenance:
             warnings=warnings,
             versions=package_versions(),
             precision=precision,
+            descriptions={o.name: o.description for o in study.outputs if o.description},
         )
 
     @staticmethod

@@ -46,7 +46,14 @@ def recipe_from(provenance: Provenance, table: Mapping[str, Doubles] | None) -> 
         study["sample"] = {"method": "table", "from": table}
     model = Source("the recorded model", provenance.model, role="model")
     sections = from_python(study).fields(KEYS)
-    return Recipe(sections, model, provenance.seed or 0, provenance.title, Files(provenance.files))
+    return Recipe(
+        sections,
+        model,
+        provenance.seed or 0,
+        provenance.title,
+        Files(provenance.files),
+        provenance.descriptions,
+    )
 
 
 def _recipe_behind(result: xr.Dataset) -> Recipe:

@@ -28,6 +28,7 @@ class Recipe:
     seed: int  # as written, or else drawn
     title: str = ""
     files: Files = field(default_factory=Files)
+    descriptions: Mapping[str, str] = field(default_factory=dict)  # if the comments are gone
 
     def section(self, key: str) -> Entry:
         return self.sections.get(key) or Entry({}, self.sections["model"].where)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -132,7 +132,10 @@ def read_study(recipe: Recipe) -> Study:
     events, needs = events_of(system, solver)
     needs += _whole_counts(system) if solving.replicates else []
     wanted = Outputs(system, solver)
-    outputs = _outputs(recipe, model, wanted)
+    outputs = [
+        replace(o, description=recipe.descriptions.get(o.name, o.description))
+        for o in _outputs(recipe, model, wanted)
+    ]
     observations = [
         read_observation(entry, _observed(entry, outputs, wanted), clock, wanted, recipe.files)
         for entry in recipe.section("observe").items().values()
