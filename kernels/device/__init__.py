@@ -17,7 +17,7 @@ from ..graph import Node, leaves
 from ..program import VARIED, Program
 from .driver import Driver
 
-_NARROWEST, _WIDEST_ON_A_CPU, _CACHE_BYTES = 16, 512, 2**23
+_NARROWEST, _WIDEST_ON_A_CPU, _CACHE_BYTES = 16, 1024, 2**23
 _ON_A_CPU = {"xla_disable_hlo_passes": "cse_barrier_expander"}  # which drops barriers too soon
 _USUAL_DEVICE_BYTES = 2**32
 _COPIES = 3  # of each variable: the compiler's temporaries, and a second batch in flight
