@@ -122,6 +122,7 @@ def test_where_taylor_cannot_go():
 
 
 @pytest.mark.parametrize("stepper", ["rk", "taylor", "stiff", "gillespie", "binomial"])
+@pytest.mark.slow
 def test_kernels_compile_for_aarch64(stepper, monkeypatch):
     """The kernel as Numba builds it for two-lane vectors, through LLVM's AArch64 code generator."""
     monkeypatch.setattr(intrinsics, "_has_slow_denormals", lambda module: False)

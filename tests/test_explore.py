@@ -51,6 +51,7 @@ def test_a_slider_redraws_and_a_scenario_is_pinned_and_saved(tmp_path, browser):
 @pytest.mark.parametrize(
     "name", ["svalbard", "outbreak_chance", "boarding_school/posterior", "toxoplasmosis/patches"]
 )
+@pytest.mark.slow
 def test_the_examples_have_sliders_and_curves(name):
     scenario = Scenario(read_recipe(CONFIGS / f"{name}.yaml"), CONFIGS / name)
     view = scenario.view({knob.name: knob.value for knob in scenario.knobs})

@@ -145,6 +145,7 @@ def test_one_prevalence_gives_a_ridge():
     assert best.log_likelihood.item() == approx(-3.40956, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_svalbard_posterior_needs_vertical_transmission():
     draws = sweep.fit(CONFIGS / "svalbard_posterior.yaml", "mcmc")
     odds = draws.prevalence / (1 - draws.prevalence)

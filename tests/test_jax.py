@@ -56,6 +56,7 @@ def few_runs(path):
     return recipe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", DETERMINISTIC, ids=lambda path: path.stem)
 def test_the_back_ends_agree_on_the_examples(path):
     from sweep.execution.options import Listener, Options
@@ -158,7 +159,9 @@ def test_what_is_not_there_is_named_with_its_cure(monkeypatch, tmp_path):
         sweep.run(SMALL, backend="jax")
 
 
-@pytest.mark.parametrize(("options", "used"), [([], 3), (["--workers", 2], 2)])
+@pytest.mark.parametrize(
+    ("options", "used"), [([], 3), pytest.param(["--workers", 2], 2, marks=pytest.mark.slow)]
+)
 def test_every_device_is_used_and_a_worker_takes_one(command, tmp_path, options, used):
     write_study(tmp_path / "s.yaml", SMALL | {"outputs": {"end": "final(S)"}})
     arguments = ("run", "s.yaml", "--backend", "jax", "--chunk-size", 10, *options)

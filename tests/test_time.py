@@ -21,6 +21,7 @@ FINAL = {"x": "final(X)"}
         "(abs(t - t0 - 0.005) < 0.005)",
     ],
 )
+@pytest.mark.slow_on_jax
 def test_a_short_window_is_never_stepped_over(window, solver):
     vary = {"t0": [0, 17, 123.456, 500.995, 999.99]}
     result = run(
@@ -39,6 +40,7 @@ def test_a_short_window_is_never_stepped_over(window, solver):
         ("exp(-((t - 637) / 0.01)^2)", 0.01 * np.sqrt(np.pi)),
     ],
 )
+@pytest.mark.slow_on_jax
 def test_other_switches(rate, expected):
     assert run(f"X(0) = 0\n-> X = {rate}", 1000, outputs=FINAL).x.item() == approx(
         expected, rel=1e-7
@@ -111,6 +113,7 @@ def test_stages_make_the_duration_erlang():
     assert result.gone.item() == approx(1 - result.E[-1].item())
 
 
+@pytest.mark.slow_on_jax
 def test_moving_and_ageing_keep_the_stage():
     model = """
         dim p = a, b

@@ -11,7 +11,7 @@ import yaml
 from ..analysis.predictions import Predictor
 from ..analysis.thinning import means, spaced
 from ..errors import InputError
-from ..execution.simulator import Request, Simulator
+from ..execution.simulator import Request, Runs, Simulator
 from ..kernels.batch import Doubles
 from ..kernels.graph import leaves
 from ..kernels.status import Status
@@ -73,16 +73,37 @@ class Scenario:
         study, runs = self.study, self._runs
         given = {name: np.full(runs, float(value)) for name, value in values.items()}
         found = self._simulator(Request(given, runs, box=(slice(0, runs),)))
-        panels: dict[str, list[Line]] = {}
-        numbers = {}
+        status = Status(found.status.max())
+        view = View({}, {}, f"{status.name.lower()}: {ADVICE[status]}" if status else "")
+        self._add_data(view, given)
+        self._add_outputs(view, found)
+        if study.score:
+            view.numbers[study.score] = figure(float(found.values[study.score].mean()))
+        return view
+
+    def save(self, values: Mapping[str, float]) -> Path:
+        """Beside the study, so that its paths hold, and under a name that is free."""
+        moved = [k for k in self.knobs if k.is_varied or values[k.name] != k.value]
+        recipe = self._fixed({knob.name: values[knob.name] for knob in moved})
+        content = {key: entry.bare() for key, entry in recipe.sections.items() if entry.value}
+        text = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+        for number in itertools.count(1):
+            path = self._path.with_name(f"{self._path.stem}-saved-{number}.yaml")
+            if not path.is_symlink() and not path.exists():
+                break
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+        return path
+
+    def _add_data(self, view: View, given: Mapping[str, Doubles]) -> None:
         if self._predictor:
             for seen, modelled in zip(
-                self._predictor.comparisons, self._predictor(given, runs), strict=True
+                self._predictor.comparisons, self._predictor(given, self._runs), strict=True
             ):
                 name = _titled(seen.observation.output)
                 if seen.times is None or seen.data_times is None:
                     data = ", ".join(figure(x, 4) for x in seen.data)
-                    numbers[f"{name} {seen.stratum}".strip()] = (
+                    view.numbers[f"{name} {seen.stratum}".strip()] = (
                         f"{figure(modelled.mean(), 4)} (observed: {data})"
                     )
                 else:
@@ -92,7 +113,10 @@ class Scenario:
                         modelled.T,
                         (seen.data_times, seen.data),
                     )
-                    panels.setdefault(f"{name}, with its data", []).append(line)
+                    view.panels.setdefault(f"{name}, with its data", []).append(line)
+
+    def _add_outputs(self, view: View, found: Runs) -> None:
+        study, runs = self.study, self._runs
         times = spaced(len(study.saved_times), _MOST_TIMES)
         compared = [seen.output.name for seen in study.observations if seen.since is None]
         for output in (o for o in study.outputs if not o.is_series or o.name not in compared):
@@ -108,28 +132,10 @@ class Scenario:
                     line = Line(
                         labels[cell] or output.name, study.saved_times[times], array[:, times, cell]
                     )
-                    panels.setdefault(title, []).append(line)
+                    view.panels.setdefault(title, []).append(line)
                 else:
                     value = figure(float(means(array[:, 0, cell])), 4)
-                    numbers.setdefault(f"{_titled(output)} {labels[cell]}".strip(), value)
-        if study.score:
-            numbers[study.score] = figure(float(found.values[study.score].mean()))
-        status = Status(found.status.max())
-        return View(panels, numbers, f"{status.name.lower()}: {ADVICE[status]}" if status else "")
-
-    def save(self, values: Mapping[str, float]) -> Path:
-        """Beside the study, so that its paths hold, and under a name that is free."""
-        moved = [k for k in self.knobs if k.is_varied or values[k.name] != k.value]
-        recipe = self._fixed({knob.name: values[knob.name] for knob in moved})
-        content = {key: entry.bare() for key, entry in recipe.sections.items() if entry.value}
-        text = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
-        for number in itertools.count(1):
-            path = self._path.with_name(f"{self._path.stem}-saved-{number}.yaml")
-            if not path.is_symlink() and not path.exists():
-                break
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-        return path
+                    view.numbers.setdefault(f"{_titled(output)} {labels[cell]}".strip(), value)
 
     def _fixed(self, values: Mapping[str, float]) -> Recipe:
         recipe = self._recipe.with_settings([f"{name}={float(x)!r}" for name, x in values.items()])

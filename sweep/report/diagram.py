@@ -18,6 +18,7 @@ from ..language.syntax import Reference
 MOST_BOXES = 24
 _IN_A_ROW = 6
 Arrow = tuple[str | None, str | None]  # from and to; None is outside
+Course = tuple[np.ndarray, np.ndarray, float]  # an arrow's start, end and bend
 
 
 def flow_labels(model: Model) -> list[str]:
@@ -47,33 +48,29 @@ def diagram(model: Model) -> Figure:
     for (a, b), labels in (influences | flows).items():
         if not {a, b} <= {None, *at}:
             continue
-        bend = 0.0
         if a is None or b is None or a == b:
-            centre = at[str(a or b)]
-            away = (
-                np.array([0, 1.0 if a is None else -1.0])
-                if in_a_row
-                else centre / math.hypot(*centre)
-            )
-            side = 0.2 * np.array([-away[1], away[0]]) * (not in_a_row)
-            start, end = centre + 0.45 * away - side, centre + 1.1 * away - side
-            if a is None:
-                start, end = end + 2 * side, start + 2 * side
-            if a == b:
-                start, end, bend = (
-                    centre + np.array([0.15, 0.45]),
-                    centre + np.array([0.5, 0.25]),
-                    -1.5,
-                )
+            _arrow(panel, *_beside(at[str(a or b)], (a, b), in_a_row), labels)
         else:
-            way = at[b] - at[a]
-            length = math.hypot(*way)
-            bend = 0.3 if (in_a_row and length > 2.1) or (b, a) in flows or not labels else 0.0
-            along = 0.48 * (way / length + 2 * bend * np.array([way[1], -way[0]]) / length)
-            back = 0.48 * (way / length - 2 * bend * np.array([way[1], -way[0]]) / length)
-            start, end = at[a] + along, at[b] - back
-        _arrow(panel, start, end, bend, labels)
+            passes = in_a_row and math.dist(at[a], at[b]) > 2.1
+            _arrow(panel, *_between(at[a], at[b], passes or (b, a) in flows or not labels), labels)
     return figure
+
+
+def _beside(centre: np.ndarray, arrow: Arrow, in_a_row: bool) -> Course:
+    """From or to the outside, or from cell to cell of one box."""
+    if arrow[0] == arrow[1]:
+        return centre + np.array([0.15, 0.45]), centre + np.array([0.5, 0.25]), -1.5
+    inward = 1.0 if arrow[0] is None else -1.0
+    away = np.array([0, inward]) if in_a_row else centre / math.hypot(*centre)
+    side = 0.2 * inward * np.array([-away[1], away[0]]) * (not in_a_row)
+    near, far = centre + 0.45 * away + side, centre + 1.1 * away + side
+    return (far, near, 0.0) if inward > 0 else (near, far, 0.0)
+
+
+def _between(a: np.ndarray, b: np.ndarray, is_bent: bool) -> Course:
+    way, bend = (b - a) / math.dist(a, b), 0.3 * is_bent
+    aside = 2 * bend * np.array([way[1], -way[0]])
+    return a + 0.48 * (way + aside), b - 0.48 * (way - aside), bend
 
 
 def _arrow(panel: Axes, start: np.ndarray, end: np.ndarray, bend: float, labels: list[str]) -> None:
