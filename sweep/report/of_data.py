@@ -58,7 +58,7 @@ def of_data(result: xr.Dataset, score: str) -> Iterator[str]:
             if low == tried.lowest and high == tried.highest:
                 free.append(name)
             else:
-                beyond = " (or beyond what was tried)" * (
+                beyond = " (reaching the end of what was tried)" * (
                     low == tried.lowest or high == tried.highest
                 )
                 words.append(
