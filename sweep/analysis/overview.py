@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..kernels.status import Status
 from ..store.blocks import blocks, place_in, point
-from ..store.schema import ADVICE
+from ..store.schema import ended
 
 
 @dataclass
@@ -54,9 +54,10 @@ def trouble(result: xr.Dataset) -> list[str]:
     """What a reader must know of the runs that did not end well."""
     notes = []
     for status, ending in endings(result).items():
-        share = f"{ending.count:,} of {result['status'].size:,} runs"
+        runs = result["status"].size
         if status == Status.PENDING:
+            share = f"{ending.count:,} of {runs:,} runs"
             notes.append(f"Unfinished: {share} are still to be computed, and are missing here.")
         elif status != Status.OK:
-            notes.append(f"{share} ended '{status.name.lower()}': {ADVICE[status]}")
+            notes.append(ended(status, ending.count, runs))
     return notes

@@ -16,7 +16,7 @@ from ..kernels.status import Status
 from ..store.memory import MemorySink
 from ..store.opening import open as open_result
 from ..store.rerun import recipe_of
-from ..store.schema import ADVICE, Schema, Sink, schema_of
+from ..store.schema import Schema, Sink, ended, schema_of
 from ..study.checks import check
 from ..study.recipe import Recipe, StudyLike
 from ..study.study import read_study
@@ -67,12 +67,7 @@ def run(
     sink, tally = execute(recipe_of(study), options, listener)
     for code, count in sorted(tally.statuses.items()):
         if (status := Status(code)) != Status.OK:
-            share = f"{count:,} of {tally.statuses.total():,} runs"
-            warnings.warn(
-                f"{share} ended '{status.name.lower()}': {ADVICE[status]}",
-                SweepWarning,
-                stacklevel=2,
-            )
+            warnings.warn(ended(status, count, tally.statuses.total()), SweepWarning, stacklevel=2)
     return sink.dataset() if path is None else open_result(path)
 
 

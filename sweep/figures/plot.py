@@ -9,7 +9,7 @@ import xarray as xr
 from ..analysis.overview import trouble
 from ..errors import InputError, listing
 from ..extras import require
-from ..store.files import new_file, refuse_existing
+from ..store.files import format_of, new_file, refuse_existing
 from ..store.opening import result_of
 
 if TYPE_CHECKING:
@@ -42,11 +42,8 @@ def plot(
     from .choice import charts_for
 
     path = None if out is None else Path(out).expanduser()
-    if path and path.suffix.lower() not in _FORMATS:
-        raise InputError(
-            f"the format of {path} is not clear", None, f"End its name in {listing(_FORMATS)}."
-        )
     if path:
+        ending = format_of(path, _FORMATS)
         refuse_existing(path, overwrite)
     result = result_of(result)
     charts, notes = charts_for(result, output, kind), trouble(result)
@@ -57,5 +54,5 @@ def plot(
     figure = render(charts[:_MOST_CHARTS], notes)
     if path:
         with new_file(path, overwrite) as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
+            figure.savefig(draft, format=ending[1:], dpi=130)
     return figure

@@ -9,22 +9,17 @@ import xarray as xr
 
 from ..designs.chunks import Chunks
 from ..designs.design import per_run
-from ..errors import InputError, listing
 from ..extras import require
 from ..kernels.status import Status
 from .blocks import blocks, loaded
-from .files import as_text, new_file
+from .files import as_text, format_of, new_file
 from .schema import STATUS
 
 _ROWS = 2**19
 
 
 def export(result: xr.Dataset, path: Path, overwrite: bool) -> None:
-    write = FORMATS.get(path.suffix.lower())
-    if write is None:
-        raise InputError(
-            f"the format of {path} is not clear", None, f"End its name in {listing(FORMATS)}."
-        )
+    write = FORMATS[format_of(path, FORMATS)]
     with new_file(path, overwrite) as draft:
         write(result, draft)
 

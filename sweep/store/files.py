@@ -2,11 +2,11 @@
 
 import contextlib
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, listing
 
 
 def sibling(path: Path, purpose: str) -> Path:
@@ -15,6 +15,13 @@ def sibling(path: Path, purpose: str) -> Path:
 
 def is_occupied(path: Path) -> bool:
     return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
+def format_of(path: Path, endings: Collection[str]) -> str:
+    if path.suffix.lower() not in endings:
+        cure = f"End its name in {listing(endings)}."
+        raise InputError(f"the format of {path} is not clear", None, cure)
+    return path.suffix.lower()
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:

@@ -132,6 +132,10 @@ def schema_of(study: Study, notes: list[str], precision: str = "double") -> Sche
     )
 
 
+def ended(status: Status, count: int, runs: int) -> str:
+    return f"{count:,} of {runs:,} runs ended '{status.name.lower()}': {ADVICE[status]}"
+
+
 def with_used(attrs: Mapping[str, Any], used: Used) -> dict[str, Any]:
     lists = {key: words.union(attrs.get(key, "").split()) for key, words in used.items()}
     return {**attrs, **{key: " ".join(sorted(words)) for key, words in lists.items()}}
