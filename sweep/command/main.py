@@ -10,6 +10,9 @@ import typer
 from .. import __version__
 from ..errors import InputError, RunError
 
+# Most of a small study's time goes into importing, which makes many objects and frees few.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -264,17 +267,10 @@ def export(
     export_result(result, file or out, outputs or [], overwrite)
 
 
-def _start_quickly() -> None:
-    """Most of a small study's time goes into importing."""
-    gc.set_threshold(100_000)
-    if not any(word.startswith(("--workers", "--scheduler", "--cluster")) for word in sys.argv):
-        sys.modules["dask"] = None  # type: ignore[assignment]  # else xarray takes a second to load it
-
-
 def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # Greek names on a console that has none
-    _start_quickly()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="sweep")
     except (InputError, RunError) as error:
