@@ -1,6 +1,6 @@
 # Which bird arrival rate α and bird prevalence θ explain toxoplasmosis in 43% of Svalbard's foxes?
 # The data are from Prestrud et al. 2007, Veterinary Parasitology 150:6-12.
-# The model's other parameters are assumed: see docs/models.md.
+# The model's other parameters are assumed: `sweep models toxoplasmosis` prints them.
 model: toxoplasmosis
 vary:
   β: [0.5, 0.7, 0.9, 0.95]

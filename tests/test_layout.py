@@ -26,12 +26,11 @@ def test_every_package_is_in_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {
         p.parent.relative_to(ROOT)
-        for top in ("sweep", "kernels")
+        for top in ("sweep", "configs", "kernels")
         for p in (ROOT / top).rglob("__init__.py")
     }
-    assert {re.sub("^kernels", "sweep.kernels", ".".join(x.parts)) for x in folders} == set(
-        listed
-    ) - {"sweep.models"}
+    packages = {re.sub("^(?=configs|kernels)", "sweep.", ".".join(x.parts)) for x in folders}
+    assert packages == set(listed) - {"sweep.models"}
 
 
 def test_help_imports_nothing_heavy():

@@ -129,11 +129,16 @@ def check(
 
 
 @app.command()
-def init(name: Annotated[str, typer.Argument(help="A built-in model.")]) -> None:
-    """Copy a built-in model and a starter study into this folder."""
-    from .starting import start_from
+def init(
+    name: Annotated[str | None, typer.Argument(help="An example or a built-in model.")] = None,
+) -> None:
+    """Copy an example into this folder, or list the examples."""
+    from .starting import list_examples, start_from
 
-    start_from(name)
+    if name is None:
+        list_examples()
+    else:
+        start_from(name)
 
 
 @app.command()

@@ -73,6 +73,11 @@ class Files:
     def __init__(self, recorded: dict[str, str] | None = None) -> None:
         self.texts = dict(recorded or {})
 
+    @property
+    def names(self) -> list[str]:
+        """As the study or its model wrote them."""
+        return [key.partition(":")[2] for key in self.texts]
+
     def read(self, name: str, span: Span) -> Source:
         path = beside(name, span)
         key = f"{span.source.role}:{name}"

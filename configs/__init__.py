@@ -1,0 +1,1 @@
+"""The example studies, which `sweep init` lists and copies."""
