@@ -12,12 +12,16 @@ import os
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 import llvmlite
 import platformdirs
 
 _CHECKSUM = hashlib.sha256().digest_size
+_NUMBA_CONFIG = Path(".numba_config.yaml")  # Numba looks for it in the working folder
+# Any other of Numba's settings may change the machine code, as NUMBA_OPT does.
+_NO_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ def cached(key: str, compile_kernel: Callable[[], MachineCode]) -> MachineCode:
     folder = _folder()
     if folder is None:
         return compile_kernel()
-    name = hashlib.sha256(f"{key} {_toolchain()}".encode()).hexdigest()[:32]
+    name = hashlib.sha256(f"{key} {_toolchain()} {_numba_settings()}".encode()).hexdigest()[:32]
     path = folder / f"{name}.kernel"
     with contextlib.suppress(OSError):
         content = path.read_bytes()
@@ -73,7 +77,16 @@ def _folder() -> Path | None:
 
 @functools.cache
 def _toolchain() -> str:
-    """Each release of Numba is tied to one of llvmlite, whose version is quicker to ask."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
-    return f"{llvmlite.__version__} {digest}"
+    return f"{metadata.version('numba')} {llvmlite.__version__} {digest}"
+
+
+def _numba_settings() -> str:
+    names = sorted(name for name in os.environ if name.startswith("NUMBA_"))
+    variables = {name: os.environ[name] for name in names if name not in _NO_EFFECT}
+    try:
+        written = _NUMBA_CONFIG.read_bytes()
+    except OSError:
+        written = b""
+    return repr((variables, written))

@@ -1,5 +1,7 @@
 """The Numba kernel: it keeps the lanes full of runs, and saves what they produce."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numba
@@ -48,6 +50,17 @@ def compile_kernel(program: Program, width: int, vector: int) -> MachineCode:
     compiled, heap_doubles = numba_kernel(program, width, vector)
     _, _, (object_code, _) = compiled.library.serialize_using_object_code()
     return MachineCode(compiled.fndesc.mangled_name, heap_doubles, object_code)
+
+
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for stepping through one's own code: a kernel has no form in Python."""
+    config: Any = numba.config
+    disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = disabled
 
 
 def numba_kernel(program: Program, width: int, vector: int) -> tuple[Any, int]:
@@ -132,5 +145,6 @@ def numba_kernel(program: Program, width: int, vector: int) -> tuple[Any, int]:
                 done &= done - 1
         restore_mode(mode)
 
-    compiled: Any = numba.njit(_SIGNATURE, **_OPTIONS)(kernel).overloads[_SIGNATURE.args]
+    with _jit_enabled():
+        compiled: Any = numba.njit(_SIGNATURE, **_OPTIONS)(kernel).overloads[_SIGNATURE.args]
     return compiled, code.frame.heap_doubles
