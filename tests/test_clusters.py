@@ -1,9 +1,12 @@
 """Against a real scheduler with worker processes, and a real Slurm."""
 
+import os
 import shlex
 import shutil
 import subprocess
 import sys
+import threading
+from collections import Counter
 
 import psutil
 import pytest
@@ -21,6 +24,21 @@ from helpers import (
 
 import sweep
 from sweep.execution import clusters, workers
+from sweep.execution.backend import Backend
+from sweep.execution.job import Job, Tally
+from sweep.execution.options import Listener, Options
+from sweep.execution.running import execute, prepare
+from sweep.execution.simulator import Simulator
+from sweep.language.model import built_in_models
+from sweep.study.recipe import read_recipe
+
+GPU = Backend("jax:gpu")
+MANY = SMALL | {
+    "vary": {"beta": "uniform(0.2, 1)"},
+    "sample": {"method": "random", "n": 500_000},
+    "outputs": {"peak": "peak(I)"},
+}
+USERS_SCRIPT = "print('a script of the user, named sweep.py')"
 
 
 @pytest.fixture(scope="module")
@@ -131,18 +149,22 @@ def in_slurm(shared, tmp_path):
 
 def test_a_job_array_on_slurm(in_slurm, tmp_path):
     write_study(tmp_path / "it's $HOME.yaml", SMALL)
+    (tmp_path / "sweep.py").write_text(USERS_SCRIPT)
     logs = in_slurm("""
-        "$0" -m sweep submit it*.yaml --out 'my r.zarr' --parts 2 --memory 1G --set 'N=2 * 500'
+        "$0" -P -m sweep submit it*.yaml --out big.zarr --parts 1001 2>refusal || true
+        "$0" -P -m sweep submit it*.yaml --out 'my r.zarr' --parts 2 --memory 1G --set 'N=2 * 500'
         while [ -n "$(squeue --noheader)" ]; do sleep 0.2; done
     """)
     assert "Part 2 of 2 is done" in logs
+    assert "--parts 1000 or fewer" in (tmp_path / "refusal").read_text()
     assert_same_bits(sweep.open(tmp_path / "my r.zarr"), sweep.run(SMALL | {"set": {"N": 1000}}))
 
 
 def test_dask_workers_on_slurm_use_tls(in_slurm, tmp_path):
     write_study(tmp_path / "s.yaml", SMALL)
     (tmp_path / "c.yaml").write_text("kind: slurm\njobs: 1\ncores: 2\nmemory: 2GB\nhost: 127.0.0.1")
-    logs = in_slurm('"$0" -m sweep run s.yaml --out r.zarr --cluster c.yaml')
+    (tmp_path / "sweep.py").write_text(USERS_SCRIPT)
+    logs = in_slurm('"$0" -P -m sweep run s.yaml --out r.zarr --cluster c.yaml')
     assert "tls://" in logs and "tcp://" not in logs
     assert_same_bits(sweep.open(tmp_path / "r.zarr"), sweep.run(SMALL))
 
@@ -165,3 +187,107 @@ def test_a_missing_queue_is_an_error_and_no_wait(tmp_path, command, kind):
     assert "could not be submitted" in command(
         "run", "s.yaml", "--cluster", "c.yaml", status=1, PATH=""
     )
+
+
+def test_a_missing_interface_is_named(tmp_path, command):
+    write_study(tmp_path / "s.yaml", SMALL)
+    cluster = "kind: slurm\njobs: 1\ncores: 1\nmemory: 1GB\n"
+    arguments = "run", "s.yaml", "--cluster", "c.yaml"
+    (tmp_path / "c.yaml").write_text(cluster + "interface: absent0")
+    printed = command(*arguments, status=2)
+    assert "no interface 'absent0'" in printed and "c.yaml, line 5" in printed
+    (tmp_path / "c.yaml").write_text(cluster)
+    assert "absent0" in command(*arguments, status=1, DASK_JOBQUEUE__SLURM__INTERFACE="absent0")
+
+
+@pytest.fixture
+def mock_slurm(tmp_path):
+    """A PATH whose sbatch keeps its script as `submitted`, and runs nothing."""
+    scripts = {
+        "sbatch": f'cp "$1" {shlex.quote(str(tmp_path))}/submitted; echo Submitted batch job 1',
+        "scancel": "true",
+        "scontrol": "echo 'MaxArraySize            = 11'",
+    }
+    (tmp_path / "bin").mkdir()
+    for name, script in scripts.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+    return f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}"
+
+
+def test_a_task_runs_the_linked_study_and_not_the_users_script(tmp_path, command, mock_slurm):
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "s.yaml").symlink_to(
+        write_study(tmp_path / "elsewhere" / "s.yaml", SMALL | {"model": "my.model"})
+    )
+    shutil.copy(built_in_models()["sir"], tmp_path / "my.model")
+    command("submit", "s.yaml", "--out", "r.zarr", "--parts", 1, PATH=mock_slurm)
+    (tmp_path / "sweep.py").write_text(USERS_SCRIPT)
+    task = os.environ | {"SLURM_ARRAY_TASK_ID": "1"}
+    subprocess.run(["bash", "submitted"], cwd=tmp_path, env=task, check=True)
+    assert_same_bits(sweep.open(tmp_path / "r.zarr"), sweep.run(SMALL))
+
+
+def test_queued_workers_import_nothing_from_the_folder(tmp_path, monkeypatch, mock_slurm):
+    monkeypatch.setenv("PATH", mock_slurm)
+    monkeypatch.chdir(tmp_path)
+    path = tmp_path / "c.yaml"
+    path.write_text("kind: slurm\njobs: 3\ncores: 2\nmemory: 1GB\nhost: 127.0.0.1")
+    with clusters.queue_client(path) as (client, _):
+        assert len(client.cluster.workers) == 3
+        job, _ = prepare(read_recipe(MANY), Options(None, GPU, client=client), Listener(print))
+    assert " -P -m distributed" in (tmp_path / "submitted").read_text()
+    assert len(job.sink.chunks) == 3  # one for each job, though none has started
+
+
+def test_too_many_parts_are_refused_before_a_store_is_made(tmp_path, command, mock_slurm):
+    write_study(tmp_path / "s.yaml", SMALL)
+    arguments = "submit", "s.yaml", "--out", "r.zarr", "--parts", 11
+    assert "--parts 10 or fewer" in command(*arguments, status=2, PATH=mock_slurm)
+    assert {path.name for path in tmp_path.iterdir()} == {"s.yaml", "bin"}
+
+
+def test_every_gpu_of_every_part_gets_work(tmp_path, command, mock_slurm):
+    write_study(tmp_path / "s.yaml", MANY)
+    arguments = "submit", "s.yaml", "--out", "r.zarr", "--gpus", 2
+    assert "GPUs idle" in command(*arguments, "--backend", "numba", status=2)
+    command(*arguments, "--parts", 10, PATH=mock_slurm)
+    script = (tmp_path / "submitted").read_text()
+    assert "--gres=gpu:2" in script and "--backend jax:gpu" in script
+    assert sweep.open(tmp_path / "r.zarr").status.chunks == ((500_000 // 20,) * 20,)
+
+
+def test_one_thread_does_not_leave_gpus_idle(monkeypatch):
+    cards = 4
+    monkeypatch.setattr(Backend, "devices", [object()] * cards)
+    monkeypatch.setattr(Simulator, "compile", lambda _: None)
+    together = threading.Barrier(cards, timeout=30)
+
+    def meet(job, number):
+        together.wait()
+        return Tally(Counter({0: 1}))
+
+    monkeypatch.setattr(Job, "__call__", meet)
+    _, tally = execute(read_recipe(MANY), Options(None, GPU, threads=1), Listener(print))
+    assert tally.statuses.total() == cards
+
+
+@pytest.mark.slow
+def test_late_workers_take_the_free_devices():
+    def slots():
+        claims = {
+            worker: client.submit(workers._claim_slot, workers=[worker], pure=False)
+            for worker in client.nthreads()
+        }
+        return client.gather(claims)
+
+    with clusters.local_client(workers=1, threads=1) as (client, _):
+        first = slots()
+        client.cluster.scale(3)
+        client.wait_for_workers(3)
+        three = slots()
+        assert sorted(three.values()) == [0, 1, 2] and first.items() <= three.items()
+        client.retire_workers(list(first))
+        client.cluster.scale(len(client.cluster.worker_spec) + 1)
+        wait_until(lambda: set(client.nthreads()) - set(three))
+        assert sorted(slots().values()) == [0, 1, 2]

@@ -93,7 +93,9 @@ def submit(
     partition: Annotated[str | None, typer.Option(help="Slurm's partition.")] = None,
     account: Annotated[str | None, typer.Option(help="Slurm's account.")] = None,
     settings: Settings = None,
-    backend: BackendName = "numba",
+    backend: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default numba, or jax:gpu with --gpus.")
+    ] = None,
     precision: Precision = "double",
     chunk_size: ChunkSize = None,
     gpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="For each task.")] = None,
@@ -102,11 +104,10 @@ def submit(
     """Submit a study to Slurm as a job array."""
     from ..execution.backend import Backend
     from ..execution.options import Options
-    from .submitting import submit
+    from .submitting import backend_name, submit
 
-    options = Options(
-        out, Backend(backend, precision), threads, part=(1, parts), chunk_size=chunk_size
-    )
+    chosen = Backend(backend_name(backend, gpus), precision)
+    options = Options(out, chosen, threads, part=(1, parts), chunk_size=chunk_size, gpus=gpus or 1)
     directives = {"time": time, "mem": memory, "partition": partition, "account": account}
     directives["gres"] = f"gpu:{gpus}" if gpus else None
     submit(study, settings or [], options, directives, dry_run)

@@ -20,6 +20,17 @@ _OPENING = (
     "#!/bin/bash\n# Written by `sweep submit`. Submitting it again computes only what is missing.\n"
 )
 _PLAIN = re.compile(r"[\w.,:+@-]+", re.ASCII)
+_SCONTROL_SECONDS = 30
+
+
+def backend_name(asked: str | None, gpus: int | None) -> str:
+    """Tasks that hold GPUs must use them, and never fall back on the CPU."""
+    if not gpus:
+        return asked or "numba"
+    if asked in ("numba", "jax:cpu"):
+        problem = f"the back end '{asked}' would leave the GPUs idle"
+        raise InputError(problem, None, "Leave out --backend, or --gpus.")
+    return "jax:gpu" if asked is None or asked == "jax" else asked
 
 
 def array_script(
@@ -39,10 +50,11 @@ def array_script(
             )
     command = [
         sys.executable,
+        "-P",  # else a sweep.py in the job's folder runs in our place
         "-m",
         "sweep",
         "run",
-        study.resolve(),
+        study.parent.resolve() / study.name,  # a link's files lie beside it, not its target
         "--out",
         Path(options.out or "").resolve(),
     ]
@@ -55,10 +67,33 @@ def array_script(
         options.backend.precision,
         *(f"--set={s}" for s in settings),
     ]
-    command += ["--chunk-size", str(options.chunk_size)] * bool(options.chunk_size)
+    if options.chunk_size:
+        command += ["--chunk-size", str(options.chunk_size)]
     lines = [f"#SBATCH --{key}={value}" for key, value in wanted.items() if value is not None]
     lines.append(f'exec {shlex.join(map(str, command))} --part "$SLURM_ARRAY_TASK_ID/{parts}"')
     return _OPENING + "\n".join(lines) + "\n"
+
+
+def _check_array_size(parts: int) -> None:
+    """Where Slurm does not tell its limits, sbatch has the last word."""
+    try:
+        answer = subprocess.run(
+            ["scontrol", "show", "config"],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_SCONTROL_SECONDS,
+            check=False,
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return
+    for name, value in re.findall(r"\b(MaxArraySize|max_array_tasks) *= *(\d+)", answer.stdout):
+        # MaxArraySize is one more than the highest index, and parts count from 1.
+        most = int(value) - 1 if name == "MaxArraySize" else int(value)
+        if parts > most:
+            problem = f"--parts {parts} is more than this Slurm allows: its {name} is {value}"
+            cure = f"Give --parts {most} or fewer." if most > 0 else "Use sweep run --cluster."
+            raise InputError(problem, None, cure)
 
 
 def submit(
@@ -80,6 +115,7 @@ def submit(
         raise RunError(
             "there is no sbatch here. Submit from a Slurm login node, or see the script with --dry-run."
         )
+    _check_array_size(options.part[1])
     path = Path(f"{options.out}.sbatch")
     is_ours = path.is_file() and path.read_bytes().startswith(_OPENING.encode())
     with new_file(path, overwrite=is_ours) as draft:

@@ -13,6 +13,7 @@ from ..kernels import cpu
 from ..kernels.batch import Batch, Doubles, Outcome
 from ..kernels.graph import Node, larger, smaller
 from ..kernels.program import VARIED, Program
+from ..machine import available_cores
 from ..study.study import Study
 
 Kernel = Callable[[Mapping[Node, Doubles], Batch], Outcome]
@@ -20,6 +21,7 @@ Kernel = Callable[[Mapping[Node, Doubles], Batch], Outcome]
 _NAMES = ("numba", "jax", "jax:cpu", "jax:gpu")
 _PRECISIONS = ("double", "single")
 _SINGLE_RTOL, _SINGLE_ATOL, _SINGLE_STEPS = 1e-5, 1e-30, 2**24 - 1
+_THREADS_PER_GPU = 2  # one stores a chunk while the other keeps the device busy
 _kernels: dict[tuple[object, ...], Kernel] = {}
 
 
@@ -61,11 +63,13 @@ class Backend:
             raise InputError("JAX finds no such device on this machine", None, cure) from None
         return found if self.slot is None else [found[self.slot % len(found)]]
 
-    def threads(self, cores: int) -> int:
-        """On a GPU, one thread stores a chunk while another keeps the device busy."""
-        if not self.is_jax:
-            return cores
-        return 2 * len(self.devices) if self.is_accelerated else max(cores, len(self.devices))
+    def threads(self, wanted: int | None) -> int:
+        """Threads that feed a GPU mostly wait for it, so each gets its own however few the cores."""
+        if self.is_accelerated:
+            return max(wanted or 0, _THREADS_PER_GPU * len(self.devices))
+        if wanted:
+            return wanted
+        return max(available_cores(), len(self.devices)) if self.is_jax else available_cores()
 
     def check(self, study: Study) -> list[str]:
         """Refuse what the precision cannot do, and return the warnings."""

@@ -2,12 +2,15 @@
 
 import contextlib
 import logging
+import shlex
+import socket
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..errors import InputError, RunError, Source
+from ..errors import InputError, RunError, Source, nearest
 from ..extras import require
 from ..reading.document import Entry, from_yaml
 from ..reading.text import read_text
@@ -75,9 +78,12 @@ def queue_client(path: Path) -> Iterator[tuple[Any, int]]:
         _LOOPBACK_PAGES,
     ]
     scheduler = _SCHEDULER | ({"host": settings.pop("host")} if "host" in settings else {})
+    configured = require("dask", "cluster").config.get(f"jobqueue.{kind}.python", None)
+    python = settings.pop("python", None) or configured or shlex.quote(sys.executable)
     try:
         cluster = getattr(jobqueue, _QUEUES[kind])(
             **settings,
+            python=f"{python} -P",  # else a sweep.py in the working folder is imported, and runs
             processes=1,  # one compilation and one copy of the study for each job
             security=True,
             shared_temp_directory=str(Path.cwd()),
@@ -87,23 +93,27 @@ def queue_client(path: Path) -> Iterator[tuple[Any, int]]:
         )
     except (ValueError, TypeError) as error:
         raise InputError(f"{path}: {error}", None, "docs/clusters.md lists the keys.") from None
+    except (OSError, RuntimeError) as error:
+        cure = "Check 'host', 'interface' and 'log_directory', and that this folder can be written."
+        raise RunError(f"the scheduler for {path} could not start: {error}\n{cure}") from error
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
         try:
             cluster.sync(_submit, cluster, jobs)
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise RunError(f"the jobs could not be submitted to {kind}: {error}") from error
         yield client, jobs * settings["cores"]
 
 
 async def _submit(cluster: Any, jobs: int) -> None:
-    """On the cluster's own loop, where a refused job raises. Left to itself, Dask only logs it."""
-    cluster.scale(jobs=jobs)
+    """Awaiting the cluster raises if a job is refused. After `scale`, Dask would only log it."""
+    for _ in range(jobs):
+        cluster.worker_spec.update(cluster.new_worker_spec())
     try:
-        await cluster._correct_state_internal()
+        await cluster
     finally:
         for job in cluster.workers.values():
             if not job.job_id:  # the cluster cannot close while it waits for such a job
-                job.status = type(job.status).failed
+                job.status = require("distributed", "cluster").Status.failed
 
 
 def read_cluster(path: Path) -> tuple[str, dict[str, Any]]:
@@ -113,9 +123,25 @@ def read_cluster(path: Path) -> tuple[str, dict[str, Any]]:
     )
     kind = fields.pop("kind").choice(_QUEUES, "kind of cluster")
     settings = {key: _setting(key, entry) for key, entry in fields.items()}
+    if "interface" in fields and "host" not in fields:  # else only the workers use it
+        _check_interface(fields["interface"])
     if kind in ("sge", "lsf") and "account" in settings:
         settings["project"] = settings.pop("account")
     return kind, settings
+
+
+def _check_interface(entry: Entry) -> None:
+    import psutil
+
+    usable = [
+        name
+        for name, addresses in psutil.net_if_addrs().items()
+        if any(address.family == socket.AF_INET for address in addresses)
+    ]
+    if entry.text not in usable:
+        problem = f"this machine has no interface '{entry.text}' with an IPv4 address"
+        cure = nearest(entry.text, usable, "Its interfaces")
+        raise InputError(problem, entry.span, f"{cure} If only the nodes have it, give 'host' too.")
 
 
 def _setting(key: str, entry: Entry) -> Any:

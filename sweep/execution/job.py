@@ -13,6 +13,7 @@ from ..designs.chunks import Chunks
 from ..designs.design import box_shape
 from ..kernels.batch import cancel_flag
 from ..store.schema import STATUS, Sink
+from .options import Options
 from .simulator import Request, Simulator
 
 _CHUNK_BYTES, _DEVICE_CHUNK_BYTES = 2**24, 2**28
@@ -63,17 +64,29 @@ class Job:
         return Tally.of(runs.status)
 
 
-def chunks_for(simulator: Simulator, pieces: int, size: int | None = None) -> Chunks:
+def chunks_for(simulator: Simulator, pieces: int, options: Options) -> Chunks:
     """About `pieces` chunks, unless they would be too large to hold or too small to pay."""
     design = simulator.study.design
-    most = min(_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS)
-    most = min(most, 8 * _MOST_RUNS // sum(state.size for state in simulator.study.program.states))
-    most = (
-        min(most, _MOST_RUNS // 8) if design.replicates else most
-    )  # a run may be a million events
-    if (
-        simulator.backend.is_accelerated
-    ):  # a GPU is idle with less; the kernel cuts what is too much
-        size = size or min(_DEVICE_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS) or 1
-    size = size or min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
+    if options.chunk_size:
+        return Chunks.of_at_most(options.chunk_size, design.shape)
+    if simulator.backend.is_accelerated:
+        # A GPU is idle with small chunks: as few as give each the same number.
+        most = min(_DEVICE_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS) or 1
+        gpus = _gpus(options)
+        pieces = gpus * math.ceil(design.runs / (gpus * most))
+    else:
+        most = min(_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS)
+        cells = sum(state.size for state in simulator.study.program.states)
+        most = min(most, 8 * _MOST_RUNS // cells)
+        if design.replicates:  # a run may be a million events
+            most = min(most, _MOST_RUNS // 8)
+    size = min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
     return Chunks.of_at_most(size, design.shape)
+
+
+def _gpus(options: Options) -> int:
+    """In all the parts of a job array, or on all the workers, with those still in the queue."""
+    if options.client is None:
+        return options.part[1] * (options.gpus or len(options.backend.devices))
+    planned = getattr(options.client.cluster, "plan", ())
+    return max(len(options.client.nthreads()), len(planned), 1)

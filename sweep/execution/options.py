@@ -20,6 +20,7 @@ class Options:
     overwrite: bool = False
     chunk_size: int | None = None
     cores: int = 1  # that a cluster will have once its workers arrive
+    gpus: int | None = None  # that each part will have, where they cannot be counted here
 
     def __post_init__(self) -> None:
         for name in ("threads", "chunk_size"):

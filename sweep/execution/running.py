@@ -13,6 +13,7 @@ import xarray as xr
 from ..designs.design import box_shape
 from ..errors import SweepWarning
 from ..kernels.status import Status
+from ..machine import available_cores
 from ..store.memory import MemorySink
 from ..store.opening import open as open_result
 from ..store.rerun import recipe_of
@@ -24,7 +25,7 @@ from .backend import Backend
 from .job import Job, Tally, chunks_for
 from .options import Listener, Options
 from .simulator import Simulator
-from .threads import available_cores, on_threads
+from .threads import on_threads
 
 _STORED_PIECES = 32  # at least, so that a killed job loses little
 
@@ -83,9 +84,7 @@ def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink,
     listener.progress(0, runs)
     if options.client is None:
         job.simulator.compile()
-        tallies = on_threads(
-            job, numbers, options.threads or options.backend.threads(available_cores())
-        )
+        tallies = on_threads(job, numbers, options.backend.threads(options.threads))
     else:
         from .workers import on_workers
 
@@ -111,14 +110,12 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
         cores = max(options.cores, sum(options.client.nthreads().values()))
     pieces = max(8 * cores * options.part[1] - 6, 2)
     if options.out is None:
-        return Job(
-            simulator, MemorySink(schema, chunks_for(simulator, pieces, options.chunk_size))
-        ), schema
+        return Job(simulator, MemorySink(schema, chunks_for(simulator, pieces, options))), schema
 
     from ..store.lifecycle import claim_store, extend_store
     from ..store.zarr_sink import ZarrSink
 
-    chunks = chunks_for(simulator, max(pieces, _STORED_PIECES), options.chunk_size)
+    chunks = chunks_for(simulator, max(pieces, _STORED_PIECES), options)
     stored = claim_store(options.out, schema, chunks, options.overwrite)
     if stored.seed is not None and stored.seed != study.seed:
         study = read_study(replace(recipe, seed=stored.seed))

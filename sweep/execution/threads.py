@@ -1,16 +1,10 @@
 """Run a job's chunks on threads. The kernels release the GIL."""
 
 import itertools
-import os
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 from .job import Job, Tally
-
-
-def available_cores() -> int:
-    """The cores that this process may use, which on a cluster is fewer than the node has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_threads(job: Job, numbers: Iterable[int], threads: int) -> Generator[Tally, None, None]:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from distributed import KilledWorker, get_worker
+from distributed import KilledWorker, Lock, get_client, get_worker
 
 from ..designs.chunks import Chunks
 from ..designs.design import Box
@@ -48,7 +48,6 @@ class Order:
     chunks: Chunks
     store: Path | None
     backend: Backend
-    workers: tuple[str, ...] = ()  # those that were there at the start
 
     @property
     def marker(self) -> str | None:
@@ -74,7 +73,6 @@ def on_workers(
         _wait_for_workers(client, listener)
         for worker, facts in client.run(_inspector(), order.marker).items():
             _vet(worker, facts, order)
-        order = replace(order, workers=tuple(sorted(client.nthreads())))
         try:
             for tally, courier in _results(client, order, iter(numbers), listener):
                 for parcel in courier.parcels:
@@ -230,10 +228,22 @@ def _own_backend(order: Order) -> Backend:
         return order.backend
     # Else each would reserve three quarters of every card.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    return replace(order.backend, slot=_claim_slot())
+
+
+def _claim_slot() -> int:
+    """The lowest number that no living worker of this host holds. The scheduler keeps the list."""
+    client: Any = get_client()
     address = get_worker().address
-    host = address.rpartition(":")[0]
-    neighbours = [other for other in order.workers if other.rpartition(":")[0] == host]
-    return replace(order.backend, slot=[*neighbours, address].index(address))
+    key = f"episweep-devices-{address.rpartition(':')[0]}"
+    with Lock(key):  # type: ignore[no-untyped-call]
+        living = client.nthreads()
+        claims: dict[str, int] = client.get_metadata([key], {})
+        slots = {worker: slot for worker, slot in claims.items() if worker in living}
+        lowest = next(slot for slot in itertools.count() if slot not in slots.values())
+        slots.setdefault(address, lowest)
+        client.set_metadata([key], slots)
+    return slots[address]
 
 
 def _keep(order: Order) -> Order:

@@ -14,7 +14,6 @@ from ..errors import InputError, SweepWarning, nearest
 from ..execution.backend import Backend
 from ..execution.options import Listener, Options
 from ..execution.simulator import Simulator
-from ..execution.threads import available_cores
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
 from ..store.schema import schema_of
@@ -80,7 +79,7 @@ def fit_recipe(
     _check(problem, method, effort)
     notes = check(problem.whole)
     save = destination(options.out, options.overwrite)
-    threads = options.threads or available_cores()
+    threads = options.backend.threads(options.threads)
     simulator = Simulator(problem.lean, options.backend)
     target = Target(simulator, problem.space, threads, lambda runs: listener.progress(runs, 0))
     search = getattr(importlib.import_module(f".{method}", __package__), method)

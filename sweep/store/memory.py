@@ -1,9 +1,7 @@
 """A result held in memory."""
 
-import contextlib
 import threading
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,25 +11,28 @@ from ..designs.chunks import Chunks
 from ..designs.design import Box
 from ..errors import InputError
 from ..kernels.batch import Doubles
+from ..machine import free_memory
 from .schema import Schema, Sink, Used, with_used
 
 _SURELY_FITS = 2**28
+_SHARE_OF_FREE = 0.8  # the chunks in flight and the compiler need room too
+_CURE = "Give `out` (--out PATH) to write it to disk chunk by chunk, or save fewer series."
 
 
 class MemorySink(Sink):
     def __init__(self, schema: Schema, chunks: Chunks) -> None:
-        if schema.bytes > _SURELY_FITS and schema.bytes > 0.8 * (free := _free_memory()):
-            problem = f"the result needs {schema.bytes / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory is free"
-            cure = (
-                "Give `out` (--out PATH) to write it to disk chunk by chunk, or save fewer series."
-            )
-            raise InputError(problem, None, cure)
+        need = f"the result needs {schema.bytes / 1e9:,.1f} GB"
+        if schema.bytes > _SURELY_FITS and schema.bytes > _SHARE_OF_FREE * (free := free_memory()):
+            raise InputError(f"{need}, and {free / 1e9:,.1f} GB of memory is free", None, _CURE)
         self._schema, self.chunks = schema, chunks
         self._attrs, self._noting = schema.provenance.attrs(), threading.Lock()
         every = schema.variables | schema.drawn
-        self._arrays: dict[str, Any] = {
-            name: np.empty(schema.shape(v), v.dtype) for name, v in every.items()
-        }
+        try:
+            self._arrays: dict[str, Any] = {
+                name: np.empty(schema.shape(v), v.dtype) for name, v in every.items()
+            }
+        except MemoryError:
+            raise InputError(f"{need}, more memory than the system gives", None, _CURE) from None
 
     def note(self, used: Used) -> None:
         with self._noting:
@@ -57,12 +58,3 @@ class MemorySink(Sink):
         )
         labels = {dim: (dim, values, attrs) for dim, (values, attrs) in schema.labels.items()}
         return xr.Dataset(variables, labels | drawn, self._attrs)
-
-
-def _free_memory() -> int:
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    with contextlib.suppress(OSError, ValueError):  # a container may have less than its machine
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
