@@ -15,8 +15,8 @@ from sweep.execution.clusters import read_cluster
 
 ROOT = CONFIGS.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These need a browser or a cluster, and have tests of their own.
-ELSEWHERE = re.compile(r"sweep (explore|submit)|--(workers|scheduler|part)\b|client=")
+# These need a browser, a cluster or a million runs, and have tests of their own.
+ELSEWHERE = re.compile(r"sweep (explore|submit|run svalbard)|--(workers|scheduler|part)\b|client=")
 
 
 def blocks(page):
