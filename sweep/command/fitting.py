@@ -11,6 +11,7 @@ from ..analysis.labels import score_of
 from ..execution.options import Listener, Options
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
+from ..store.whole import save
 from ..wording import counted, figure, span
 from .terminal import heading, progress_bar, say, say_devices, stoppable, table
 
@@ -24,7 +25,11 @@ def fit_study(
     with stoppable("Nothing was saved."), progress_bar() as progress:
         recipe = recipe_of(study).with_settings(settings)
         result = fit_recipe(recipe, method, effort, options, Listener(lambda _: None, progress))
-    summarise_fit(result)
+    try:
+        if options.out:
+            save(result, options.out, options.overwrite)
+    finally:
+        summarise_fit(result)
     saved = f"Saved in {options.out}." if options.out else "To keep the result, add --out PATH."
     say(f"\nTook {time.perf_counter() - began:.1f} s. {saved}")
 

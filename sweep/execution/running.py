@@ -10,12 +10,13 @@ from typing import Any
 
 import xarray as xr
 
+from ..designs.chunks import Chunks
 from ..designs.design import box_shape
 from ..errors import SweepWarning
 from ..kernels.status import Status
 from ..machine import available_cores
+from ..store.files import is_occupied
 from ..store.memory import MemorySink
-from ..store.opening import open as open_result
 from ..store.rerun import recipe_of
 from ..store.schema import Schema, Sink, ended, schema_of
 from ..study.checks import check
@@ -69,7 +70,7 @@ def run(
     for code, count in sorted(tally.statuses.items()):
         if (status := Status(code)) != Status.OK:
             warnings.warn(ended(status, count, tally.statuses.total()), SweepWarning, stacklevel=2)
-    return sink.dataset() if path is None else open_result(path)
+    return sink.dataset(with_dask=True)
 
 
 def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink, Tally]:
@@ -112,10 +113,13 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
     if options.out is None:
         return Job(simulator, MemorySink(schema, chunks_for(simulator, pieces, options))), schema
 
-    from ..store.lifecycle import claim_store, extend_store
+    from ..store.lifecycle import check_replaceable, claim_store, make_ready
     from ..store.zarr_sink import ZarrSink
 
     chunks = chunks_for(simulator, max(pieces, _STORED_PIECES), options)
+    if options.overwrite and is_occupied(options.out):
+        check_replaceable(options.out)
+        _rehearse(simulator, schema, chunks, options, listener)
     stored = claim_store(options.out, schema, chunks, options.overwrite)
     if stored.seed is not None and stored.seed != study.seed:
         study = read_study(replace(recipe, seed=stored.seed))
@@ -124,6 +128,17 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
         listener.warn(
             f"{options.out} was begun with other package versions, so new runs may differ in the last digits"
         )
-    if stored.sizes != schema.provenance.sizes:
-        extend_store(options.out, schema)
-    return Job(simulator, ZarrSink(options.out)), schema
+    make_ready(options.out, schema)
+    return Job(simulator, ZarrSink(options.out, schema.provenance)), schema
+
+
+def _rehearse(
+    simulator: Simulator, schema: Schema, chunks: Chunks, options: Options, listener: Listener
+) -> None:
+    """Go as far as the first chunk, so that no result is replaced for work that cannot start."""
+    if options.client is None:
+        simulator.compile()
+    else:
+        from .workers import rehearse
+
+        rehearse(simulator, schema, chunks, options, listener)

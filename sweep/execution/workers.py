@@ -21,10 +21,11 @@ from ..designs.design import Box
 from ..designs.table import TableSample
 from ..errors import RunError
 from ..kernels.batch import Doubles
+from ..store.files import sibling, writing
 from ..store.provenance import Provenance
 from ..store.rerun import recipe_from
-from ..store.schema import STATUS, Schema, Sink, Used
-from ..store.zarr_sink import ZarrSink, writing
+from ..store.schema import Schema, Sink, Used
+from ..store.zarr_sink import ZarrSink
 from ..study.study import read_study
 from .backend import Backend
 from .job import Job, Tally
@@ -48,31 +49,24 @@ class Order:
     chunks: Chunks
     store: Path | None
     backend: Backend
+    marker: Path | None  # shows that a worker sees the store's folder, not its own of that name
 
-    @property
-    def marker(self) -> str | None:
-        """A file that only the true store holds, and not a worker's own folder of the same name."""
-        return str(self.store / STATUS / f".{self.token}") if self.store else None
+
+def rehearse(
+    simulator: Simulator, schema: Schema, chunks: Chunks, options: Options, listener: Listener
+) -> None:
+    """Have a worker load the study and its kernel. The store is not touched."""
+    order = _order(simulator, schema, chunks, options)
+    order = replace(order, marker=order.store and sibling(order.store, "marker"))
+    with _vetted(order, options.client, listener):
+        options.client.submit(_compile, order, pure=False).result()
 
 
 def on_workers(
     job: Job, schema: Schema, numbers: Iterable[int], options: Options, listener: Listener
 ) -> Generator[Tally, None, None]:
-    client, sample = options.client, job.simulator.study.design.sample
-    table = sample.columns if isinstance(sample, TableSample) else None
-    store = options.out and options.out.resolve()
-    order = Order(
-        secrets.token_hex(8),
-        schema.provenance,
-        table,
-        job.sink.chunks,
-        store,
-        replace(options.backend),
-    )
-    with _marked(order):
-        _wait_for_workers(client, listener)
-        for worker, facts in client.run(_inspector(), order.marker).items():
-            _vet(worker, facts, order)
+    client, order = options.client, _order(job.simulator, schema, job.sink.chunks, options)
+    with _vetted(order, client, listener):
         try:
             for tally, courier in _results(client, order, iter(numbers), listener):
                 for parcel in courier.parcels:
@@ -142,23 +136,35 @@ def _wait_for_workers(client: Any, listener: Listener) -> int:
     return int(threads)
 
 
+def _order(simulator: Simulator, schema: Schema, chunks: Chunks, options: Options) -> Order:
+    token, sample = secrets.token_hex(8), simulator.study.design.sample
+    table = sample.columns if isinstance(sample, TableSample) else None
+    store = options.out and options.out.resolve()
+    marker = store and store / f".{token}"
+    return Order(token, schema.provenance, table, chunks, store, replace(options.backend), marker)
+
+
 @contextlib.contextmanager
-def _marked(order: Order) -> Iterator[None]:
-    if order.store is None or order.marker is None:
-        yield
-        return
-    with writing(order.store):
-        Path(order.marker).touch()
+def _vetted(order: Order, client: Any, listener: Listener) -> Iterator[None]:
+    """Wait until there are workers, and refuse any that is unfit for the order."""
     try:
+        if order.marker:
+            with writing(order.marker.parent):
+                order.marker.touch()
+        _wait_for_workers(client, listener)
+        for worker, facts in client.run(_inspector(), order.marker).items():
+            _vet(worker, facts, order)
         yield
     finally:
-        Path(order.marker).unlink(missing_ok=True)
+        if order.marker:
+            with contextlib.suppress(OSError):
+                order.marker.unlink()
 
 
 def _inspector() -> Any:
     """A nested function travels as code, so it runs on a worker with any episweep or none."""
 
-    def inspect(marker: str | None) -> tuple[dict[str, str], bool]:
+    def inspect(marker: Path | None) -> tuple[dict[str, str], bool]:
         import importlib
         import os
 
@@ -211,15 +217,23 @@ class _Courier(Sink):
 def compute_chunk(order: Order, number: int) -> tuple[Tally, _Courier]:
     with _loading:
         if order.token not in _jobs:
-            _vet("that came late", _inspector()(order.marker), order)
-            study = read_study(recipe_from(order.provenance, order.table))
-            simulator = Simulator(study, _own_backend(order))
-            _jobs[order.token] = Job(
-                simulator, ZarrSink(order.store) if order.store else _Courier(order.chunks)
+            simulator = _simulator(order)
+            sink = (
+                ZarrSink(order.store, order.provenance) if order.store else _Courier(order.chunks)
             )
+            _jobs[order.token] = Job(simulator, sink)
         job = _jobs[order.token]
     courier = _Courier(order.chunks)
     return (job if order.store else replace(job, sink=courier))(number), courier
+
+
+def _simulator(order: Order) -> Simulator:
+    _vet("that came late", _inspector()(order.marker), order)
+    return Simulator(read_study(recipe_from(order.provenance, order.table)), _own_backend(order))
+
+
+def _compile(order: Order) -> None:
+    _simulator(order).compile()
 
 
 def _own_backend(order: Order) -> Backend:

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, SweepWarning, nearest
+from ..errors import InputError, RunError, SweepWarning, nearest
 from ..execution.backend import Backend
 from ..execution.options import Listener, Options
 from ..execution.simulator import Simulator
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
 from ..store.schema import schema_of
-from ..store.whole import destination
+from ..store.whole import check_destination, save
 from ..study.checks import check
 from ..study.recipe import Recipe, StudyLike
 from .estimate import Effort, Estimate, advice
@@ -68,17 +68,25 @@ def fit(
     options = Options(path, Backend(backend), threads, overwrite=overwrite)
     effort = {"chains": chains, "draws": draws, "tolerance": tolerance}
     listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=4))
-    return fit_recipe(recipe_of(study), method, effort, options, listener)
+    result = fit_recipe(recipe_of(study), method, effort, options, listener)
+    try:
+        if path:
+            save(result, path, overwrite)
+    except RunError as error:  # to raise it would throw the estimates away
+        warnings.warn(str(error), SweepWarning, stacklevel=2)
+    return result
 
 
 def fit_recipe(
     recipe: Recipe, method: str, effort: dict[str, Any], options: Options, listener: Listener
 ) -> xr.Dataset:
+    """It checks that `options.out` can be written, and leaves the saving to its caller."""
     effort = {key: value for key, value in effort.items() if value is not None}
     problem = read_problem(recipe)
     _check(problem, method, effort)
     notes = check(problem.whole)
-    save = destination(options.out, options.overwrite)
+    if options.out:
+        check_destination(options.out, options.overwrite)
     threads = options.backend.threads(options.threads)
     simulator = Simulator(problem.lean, options.backend)
     target = Target(simulator, problem.space, threads, lambda runs: listener.progress(runs, 0))
@@ -103,7 +111,6 @@ def fit_recipe(
         "failed_runs": target.failures.total(),
         **{key: np.asarray(value).item() for key, value in estimate.attrs.items()},
     }
-    save(result)
     for note in notes:
         listener.warn(note)
     return result

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..designs.chunks import Chunks
 from ..designs.design import Box
-from ..errors import InputError
+from .inventory import reading
 
 BLOCK_VALUES = 2**21
 
@@ -18,11 +18,8 @@ def blocks(array: xr.DataArray) -> Iterator[tuple[Box, np.ndarray]]:
 
 
 def loaded(variable: xr.Variable, name: str) -> np.ndarray:
-    try:
+    with reading(f"'{name}'"):
         return variable.to_numpy()
-    except (ValueError, RuntimeError, IndexError) as error:
-        cure = "Run the study again with the same --out: only the damaged chunks are computed."
-        raise InputError(f"a stored chunk of '{name}' is damaged ({error})", None, cure) from None
 
 
 def place_in(box: Box, block: np.ndarray, flat: int) -> tuple[int, ...]:

@@ -16,12 +16,19 @@ from .files import as_text, format_of, new_file
 from .schema import STATUS
 
 _ROWS = 2**19
+_LIBRARIES = {".nc": ["h5netcdf", "h5py"], ".csv": [], ".parquet": ["pyarrow"]}
 
 
 def export(result: xr.Dataset, path: Path, overwrite: bool) -> None:
     write = FORMATS[format_of(path, FORMATS)]
     with new_file(path, overwrite) as draft:
         write(result, draft)
+
+
+def require_writer(path: Path) -> None:
+    """Fail now, if writing this format would fail later for want of a library."""
+    for module in _LIBRARIES[format_of(path, FORMATS)]:
+        require(module, "export")
 
 
 def _netcdf(result: xr.Dataset, path: Path) -> None:

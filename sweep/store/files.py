@@ -1,12 +1,18 @@
-"""Writing single files for the user: whole or not at all, and never over another unasked."""
+"""Writing files and folders for the user: whole or not at all, and never over another unasked."""
 
 import contextlib
+import os
 import secrets
-from collections.abc import Collection, Iterator
+import shutil
+import time
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..errors import InputError, RunError, listing
+
+# Windows refuses a rename while a reader or a virus scanner holds the file, which soon passes.
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 def sibling(path: Path, purpose: str) -> Path:
@@ -30,19 +36,84 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
 
 
 @contextlib.contextmanager
+def writing(path: Path, cure: str = "") -> Iterator[None]:
+    """Report a failure of the file system as one to write `path`."""
+    try:
+        yield
+    except OSError as error:
+        problem = f"cannot write to {path}: {error.strerror or error}"
+        raise RunError(f"{problem}\n{cure}".rstrip()) from error
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, if a draft could not be written beside `path` later."""
+    with writing(path, "Choose another path."):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        probe = sibling(path, "draft")
+        try:
+            probe.write_bytes(b"probe")
+        finally:
+            with contextlib.suppress(OSError):
+                probe.unlink()
+
+
+def move(source: Path, target: Path) -> None:
+    for pause in _RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            os.replace(source, target)
+            return
+        time.sleep(pause)
+    os.replace(source, target)
+
+
+def flush(file: BinaryIO) -> None:
+    """Without this, a power cut after a rename can leave an empty file under the new name."""
+    file.flush()
+    os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
 def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` once it is complete."""
     refuse_existing(path, overwrite)
     draft = sibling(path, "draft")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise RunError(f"cannot write to {path}: {error.strerror or error}") from error
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            with draft.open("rb+") as file:
+                flush(file)
+            move(draft, path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def new_folder(path: Path, fill: Callable[[Path], None], replaces: bool) -> bool:
+    """Fill a draft, and put it in the place of `path`. False if another process was there first."""
+    draft, old = sibling(path, "draft"), sibling(path, "old")
+    try:
+        draft.mkdir(parents=True)
+        fill(draft)
+        for written in filter(Path.is_file, draft.rglob("*")):
+            with written.open("rb+") as file:
+                flush(file)
+        if replaces:
+            move(path, old)
+        with contextlib.suppress(OSError):
+            path.rmdir()  # Windows renames nothing onto a folder, even an empty one
+        try:
+            move(draft, path)
+        except OSError:
+            if not is_occupied(path):
+                raise
+            return False
+        return True
+    finally:
+        if old.exists() and not path.exists():
+            move(old, path)
+        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(old, ignore_errors=True)
 
 
 def as_text(frame: Any) -> Any:

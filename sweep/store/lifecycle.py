@@ -1,99 +1,113 @@
 """Create a store, or take up the one that is there. Whatever else is there stays untouched."""
 
+import contextlib
 import json
-import os
-import shutil
-import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from ..designs.chunks import Chunks
-from ..errors import InputError
-from .files import is_occupied, new_file, sibling
-from .opening import stored_provenance
-from .provenance import Provenance
-from .schema import STATUS, Schema
-from .zarr_sink import writing
+from ..errors import InputError, listing
+from .files import is_occupied, new_folder, writing
+from .handle import Handle
+from .inventory import UNREADABLE
+from .layout import lay_out
+from .provenance import FIT, Provenance
+from .root import METADATA, Root, has_damaged_root
+from .schema import Schema
+from .zarr_access import Access
 
-_KEYS: Any = {"name": "default", "separator": "."}  # one folder per variable, and no more
+
+def check_replaceable(path: Path) -> None:
+    """Only a result is ever replaced, or an empty folder."""
+    if Path.cwd().is_relative_to(path.resolve()):
+        cure = "Name a folder of its own, such as result.zarr. Nothing was changed."
+        raise InputError(
+            f"a result at {path} would take the place of the working folder", None, cure
+        )
+    if not is_occupied(path):
+        return
+    if not has_damaged_root(path):
+        Root.read(path)
+    if foreign := sorted(entry.name for entry in path.iterdir() if not _is_ours(entry)):
+        cure = "Move that out, or choose another path. Nothing was changed."
+        raise InputError(f"{path} holds more than a result: {listing(foreign)}", None, cure)
+
+
+def create_store(path: Path, fill: Callable[[Path], None], overwrite: bool) -> bool:
+    """It appears whole or not at all. False if a store is there, and stays."""
+    with writing(path):
+        replaces = is_occupied(path)
+        if replaces and not overwrite:
+            return False
+        check_replaceable(path)
+        return new_folder(path.resolve(), fill, replaces)
 
 
 def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> Provenance:
     """Returns what the store records, whose seed may have been drawn by an earlier process."""
+    create_store(path, lambda draft: lay_out(draft, schema, chunks), overwrite)
+    root = Root.read(path)
+    cure = "Choose another path, or replace it with --overwrite (overwrite=True)."
+    if FIT in root.document["attributes"]:
+        raise InputError(f"{path} holds the result of a fit", None, cure)
+    if difference := root.provenance.difference(schema.provenance):
+        problem = f"{path} holds the result of another study: its {difference} differs"
+        raise InputError(problem, None, cure)
+    return root.provenance
+
+
+def make_ready(path: Path, schema: Schema) -> None:
+    """Lengthen `sample` if the study asks for more, and put back any lost labels and metadata."""
+    handle = Handle(path, schema.provenance)
     with writing(path):
-        if overwrite and is_occupied(path):
-            stored_provenance(path)  # only a result is ever replaced
-            old = sibling(path.resolve(), "old")
-            path.resolve().rename(old)
-            shutil.rmtree(old)
-        if not is_occupied(path):
-            _create(path.resolve(), schema, chunks)
-        stored = stored_provenance(path)
-        if difference := stored.difference(schema.provenance):
-            cure = "Choose another path, or replace it with --overwrite (overwrite=True)."
-            raise InputError(
-                f"{path} holds the result of another study: its {difference} differs", None, cure
-            )
-    return stored
+        # A writer with the old size may slip one last root file in. It cannot do so twice.
+        while True:
+            handle.withdraw_older_drafts()
+            root = handle.confirm()
+            if root.provenance.sizes == schema.provenance.sizes:
+                break
+            handle.amend(lambda now: _extended(now, schema))
+        for name, array in root.arrays.items():
+            if _parsed(handle.read(f"{name}/{METADATA}")) != array:
+                handle.write(f"{name}/{METADATA}", json.dumps(array, indent=2).encode())
+        _restore_labels(handle, schema)
 
 
-def extend_store(path: Path, schema: Schema) -> None:
-    """Lengthen `sample`. Readers go by the root file, so replacing that is the one step that counts."""
-    root = json.loads((path / "zarr.json").read_bytes())
-    root["attributes"] |= schema.provenance.attrs()
-    documents = {}
+def _extended(root: Root, schema: Schema) -> dict[str, Any]:
+    """Readers go by the root file, so replacing that is the one step that counts."""
+    document, new = json.loads(root.content), schema.provenance
+    longer = replace(
+        root.provenance, study=new.study, sizes=new.sizes, sample=new.sample, warnings=new.warnings
+    )
+    document["attributes"] |= longer.attrs()
     for name, variable in (schema.drawn | schema.variables).items():
-        documents[path / name] = root["consolidated_metadata"]["metadata"][name]
-        documents[path / name]["shape"] = schema.shape(variable)
-    for folder, document in (documents | {path: root}).items():
-        with new_file(folder / "zarr.json", overwrite=True) as draft:
-            draft.write_text(json.dumps(document, indent=2))
+        document["consolidated_metadata"]["metadata"][name]["shape"] = schema.shape(variable)
+    return dict(document)
 
 
-def _create(path: Path, schema: Schema, chunks: Chunks) -> None:
-    """Build it beside its place and rename it, so that it appears whole or not at all."""
-    draft = sibling(path, "draft")
-    try:
-        draft.mkdir(parents=True)
-        _lay_out(draft, schema, chunks)
-        os.rename(draft, path)
-    except OSError:
-        if not is_occupied(path):  # else another process was first
-            raise
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+def _restore_labels(handle: Handle, schema: Schema) -> None:
+    group: Any = zarr.open_group(Access(handle), mode="r+", zarr_format=3)
+    for dim, (values, _) in schema.labels.items():
+        with contextlib.suppress(*UNREADABLE):
+            if len(values) == 1 or (handle.read(f"{dim}/c/0") and len(group[dim][:])):
+                continue
+        group[dim][:] = values
 
 
-def _lay_out(path: Path, schema: Schema, chunks: Chunks) -> None:
-    group: Any = zarr.create_group(path, zarr_format=3, attributes=schema.provenance.attrs())
-    for dim, (values, attrs) in schema.labels.items():
-        kind = str if values.dtype == object else values.dtype
-        shape = values.shape
-        array = group.create_array(
-            dim, shape=shape, chunks=shape, dtype=kind, dimension_names=[dim], attributes=attrs
-        )
-        array[:] = values
-    lengths = schema.sizes | dict(zip(schema.variables[STATUS].dims, chunks.chunk, strict=True))
-    for name, variable in (schema.drawn | schema.variables).items():
-        along_sample = (
-            list(schema.drawn) if "sample" in variable.dims and name not in schema.drawn else []
-        )
-        group.create_array(
-            name,
-            shape=schema.shape(variable),
-            chunks=tuple(lengths[dim] for dim in variable.dims),
-            dtype=variable.dtype,
-            fill_value=variable.fill,
-            dimension_names=variable.dims,
-            attributes=variable.attrs
-            | ({"coordinates": " ".join(along_sample)} if along_sample else {}),
-            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
-            chunk_key_encoding=_KEYS,
-        )
-    # xarray looks for all the metadata in the root file first.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(path)
+def _parsed(content: bytes | None) -> Any:
+    with contextlib.suppress(ValueError):
+        return json.loads(content or b"")
+    return None
+
+
+def _is_ours(entry: Path) -> bool:
+    """Hidden files are drafts, or a file manager's."""
+    if entry.name.startswith(".") or entry.name in (METADATA, "Thumbs.db", "desktop.ini"):
+        return True
+    return entry.is_dir() and all(
+        inner.name.partition(".")[0] in ("", "c", "zarr") for inner in entry.iterdir()
+    )

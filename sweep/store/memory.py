@@ -50,7 +50,7 @@ class MemorySink(Sink):
         for name, values in drawn.items():
             self._arrays[name][box[list(self._schema.sizes).index("sample")]] = values
 
-    def dataset(self) -> xr.Dataset:
+    def dataset(self, with_dask: bool = False) -> xr.Dataset:
         schema = self._schema
         variables, drawn = (
             {name: (v.dims, self._arrays[name], v.attrs) for name, v in group.items()}

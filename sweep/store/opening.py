@@ -1,20 +1,22 @@
 """`sweep.open`: a stored result, as a lazy Dataset."""
 
 import importlib.util
-import json
 import os
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from ..errors import InputError
 from ..extras import require
-from .provenance import Provenance
+from .handle import Handle
+from .inventory import reading, take_inventory
+from .provenance import FIT, Provenance
 
 
 def open(path: str | os.PathLike[str]) -> xr.Dataset:  # noqa: A001
     """Open a stored result. Values are read when they are used, through Dask if it is installed."""
-    return open_store(Path(path), with_dask=importlib.util.find_spec("dask") is not None)
+    return open_store(Path(path), with_dask=True)
 
 
 def result_of(result: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
@@ -31,10 +33,26 @@ def result_of(result: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
 def open_store(path: Path, with_dask: bool = False) -> xr.Dataset:
     if path.suffix == ".nc" and path.is_file():
         return _open_netcdf(path)
-    provenance = stored_provenance(path)
-    chunks: dict[str, int] | None = {} if with_dask else None
-    result = xr.open_dataset(path, engine="zarr", chunks=chunks, consolidated=True, cache=False)
-    return result[provenance.outputs]  # a store keeps no order of its own
+    return open_handle(Handle(path), with_dask)
+
+
+def open_handle(handle: Handle, with_dask: bool = False) -> xr.Dataset:
+    """The chunks that are finished now. Later ones would meet statuses that were read before."""
+    from .zarr_access import Snapshot
+
+    is_fit = FIT in handle.root.document["attributes"]
+    has_dask = with_dask and importlib.util.find_spec("dask") is not None
+    chunks: dict[str, int] | None = {} if has_dask else None
+    store: Any = Snapshot(handle, take_inventory(handle))
+    with reading(str(handle.path)):
+        result = xr.open_dataset(
+            store, engine="zarr", chunks=chunks, consolidated=True, cache=False
+        )
+        result = result[handle.provenance.outputs]  # a store keeps no order of its own
+        if is_fit:  # it is small, and its provenance does not tell it from another fit of the study
+            result.load()
+            handle.confirm_unchanged()
+    return result
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
@@ -45,17 +63,3 @@ def _open_netcdf(path: Path) -> xr.Dataset:
         raise InputError(f"{path} is not a NetCDF file", None, "Check the path.") from None
     Provenance.read(result.attrs, str(path))
     return result
-
-
-def stored_provenance(path: Path) -> Provenance:
-    if not path.exists():
-        raise InputError(
-            f"there is no result at {path}", None, "Make one with: sweep run STUDY --out PATH"
-        )
-    try:
-        attrs = dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is not a result of sweep", None, "Check the path. Nothing was changed."
-        ) from None
-    return Provenance.read(attrs, str(path))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from importlib import metadata
 from typing import Any
 
@@ -57,6 +57,9 @@ class Provenance:
     versions: dict[str, str]
     precision: str
     descriptions: dict[str, str]  # of the outputs, from the comments in the study
+    later_versions: list[dict[str, str]] = field(
+        default_factory=list
+    )  # that resumed or extended it
 
     @staticmethod
     def of(study: Study, outputs: list[str], warnings: list[str], precision: str) -> Provenance:
@@ -94,7 +97,8 @@ class Provenance:
         try:
             stored = json.loads(attrs[_PROVENANCE])
             stored["sample"] = stored["sample"] and SampleFacts(**stored["sample"])
-            return Provenance(**{field.name: stored[field.name] for field in fields(Provenance)})
+            known = (key.name for key in fields(Provenance) if key.name in stored)
+            return Provenance(**{name: stored[name] for name in known})
         except (ValueError, TypeError, KeyError):
             raise InputError(
                 f"the provenance of {name} is damaged", None, "Restore it from a copy."
@@ -109,11 +113,23 @@ class Provenance:
     def sampled(self) -> list[str]:
         return self.sample.parameters if self.sample else []
 
+    @property
+    def is_table(self) -> bool:
+        return bool(self.sample and self.sample.checksum)
+
+    @property
+    def sample_size(self) -> int:
+        return self.sizes.get("sample", 0)
+
+    def continues(self, earlier: Provenance) -> bool:
+        """Whether this has all the runs of `earlier`, in the same places."""
+        return self.seed == earlier.seed and earlier.difference(self) is None
+
     def difference(self, other: Provenance) -> str | None:
         """The first thing that keeps `other` from going on with this result."""
         if "seed" in other.study and other.seed != self.seed:  # else the recorded seed is taken up
             return "seed"
-        size, wanted = self.sizes.get("sample", 0), other.sizes.get("sample", 0)
+        size, wanted = self.sample_size, other.sample_size
         grows = (
             self.sample and self.sample.method in SAMPLES and SAMPLES[self.sample.method].extends
         )

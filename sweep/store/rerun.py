@@ -16,6 +16,7 @@ from ..study.recipe import KEYS, Recipe, StudyLike, read_recipe, with_any_sample
 from ..study.study import Study, read_study
 from .opening import open_store
 from .provenance import FIT, Provenance
+from .root import Root
 
 
 def recipe_of(study: StudyLike | xr.Dataset) -> Recipe:
@@ -25,18 +26,15 @@ def recipe_of(study: StudyLike | xr.Dataset) -> Recipe:
     if isinstance(study, str | os.PathLike) and (
         os.path.isdir(study) or Path(study).suffix == ".nc"
     ):
-        with open_store(Path(study)) as result:
-            return _recipe_behind(result)
+        return _stored_recipe(Path(study))
     return read_recipe(study)
 
 
 def study_behind(result: xr.Dataset) -> Study:
     """For its model and its data: the design is not the result's."""
     provenance = Provenance.read(result.attrs)
-    is_table = provenance.sample and provenance.sample.checksum
-    recipe = recipe_from(
-        provenance, dict.fromkeys(provenance.sampled, np.ones(1)) if is_table else None
-    )
+    table = dict.fromkeys(provenance.sampled, np.ones(1)) if provenance.is_table else None
+    recipe = recipe_from(provenance, table)
     return read_study(with_any_sample(recipe) if FIT in result.attrs else recipe)
 
 
@@ -54,6 +52,14 @@ def recipe_from(provenance: Provenance, table: Mapping[str, Doubles] | None) -> 
         Files(provenance.files),
         provenance.descriptions,
     )
+
+
+def _stored_recipe(path: Path) -> Recipe:
+    """Only a table needs any chunk, so a damaged store can name the study that repairs it."""
+    if path.is_dir() and not (provenance := Root.read(path).provenance).is_table:
+        return recipe_from(provenance, None)
+    with open_store(path) as result:
+        return _recipe_behind(result)
 
 
 def _recipe_behind(result: xr.Dataset) -> Recipe:

@@ -86,7 +86,7 @@ class Sink(abc.ABC):
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
     ) -> None: ...
 
-    def dataset(self) -> "xr.Dataset":
+    def dataset(self, with_dask: bool = False) -> "xr.Dataset":
         """The result, if this is its final place."""
         raise NotImplementedError
 

@@ -1,46 +1,66 @@
 """Save a result that is small enough to be written in one go, as a fit is."""
 
-import os
-import shutil
+import tempfile
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
 
-from ..errors import InputError
-from .export import FORMATS, export
-from .files import is_occupied, refuse_existing, sibling
-from .opening import stored_provenance
+from ..errors import InputError, RunError
+from .export import FORMATS, export, require_writer
+from .files import check_writable, is_occupied, refuse_existing, writing
+from .inventory import FLAT_KEYS
 
 
-def destination(path: Path | None, overwrite: bool) -> Callable[[xr.Dataset], None]:
-    """A function that saves there. A place that is taken is refused now, before the work."""
-    if path is None:
-        return lambda _: None
-    if path.suffix.lower() in FORMATS:
-        refuse_existing(path, overwrite)
-        return lambda result: export(result, path, overwrite)
-    if is_occupied(path):
-        stored_provenance(path)  # only a result is ever replaced
-        if not overwrite:
-            raise InputError(
-                f"{path} exists already", None, "Choose another path, or add --overwrite."
-            )
-    return lambda result: _store(result, path.resolve(), overwrite)
+def check_destination(path: Path, overwrite: bool) -> None:
+    """Refuse before the work what would be refused after it."""
+    from .lifecycle import check_replaceable
+
+    with writing(path, "Choose another path."):
+        if path.suffix.lower() in FORMATS:
+            refuse_existing(path, overwrite)
+            require_writer(path)
+        else:
+            check_replaceable(path)
+            if is_occupied(path) and not overwrite:
+                raise _taken(path)
+    check_writable(path.resolve())
+
+
+def save(result: xr.Dataset, path: Path, overwrite: bool) -> None:
+    """If that fails after all, the error names another place where the result was saved."""
+    try:
+        if path.suffix.lower() in FORMATS:
+            export(result, path, overwrite)
+        else:
+            _store(result, path, overwrite)
+    except (InputError, RunError) as error:
+        raise RunError(f"{error}\n{_rescued(result, path)}") from error
+
+
+def _rescued(result: xr.Dataset, path: Path) -> str:
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="episweep-"), f"{path.stem}.zarr")
+        _store(result, spare, overwrite=False)
+    except (OSError, RunError):
+        return "The result could not be saved in the temporary folder either."
+    return f"The result is saved in {spare} instead."
 
 
 def _store(result: xr.Dataset, path: Path, overwrite: bool) -> None:
-    from .zarr_sink import writing
+    from .lifecycle import create_store
 
-    draft, old = sibling(path, "draft"), sibling(path, "old")
-    try:
-        with writing(path), warnings.catch_warnings():
+    def fill(draft: Path) -> None:
+        encoding = {name: {"chunk_key_encoding": FLAT_KEYS} for name in result.variables}
+        with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            result.to_zarr(draft, zarr_format=3, consolidated=True)
-            if overwrite and is_occupied(path):
-                os.rename(path, old)
-            os.rename(draft, path)
-        shutil.rmtree(old, ignore_errors=True)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+            result.to_zarr(
+                draft, zarr_format=3, consolidated=True, encoding=encoding, write_empty_chunks=True
+            )
+
+    if not create_store(path, fill, overwrite):
+        raise _taken(path)
+
+
+def _taken(path: Path) -> InputError:
+    return InputError(f"{path} exists already", None, "Choose another path, or add --overwrite.")

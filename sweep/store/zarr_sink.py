@@ -1,9 +1,8 @@
 """Chunks in a Zarr store. The status is written last, so it vouches for the rest."""
 
-import contextlib
-import json
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,29 +16,29 @@ from ..designs.design import Box
 from ..errors import RunError
 from ..kernels.batch import Doubles
 from ..kernels.status import Status
-from .files import new_file
-from .opening import open_store, stored_provenance
+from .files import writing
+from .handle import Handle
+from .inventory import UNREADABLE
+from .opening import open_handle
+from .provenance import Provenance, package_versions
+from .root import METADATA, Root
 from .schema import STATUS, Sink, Used, with_used
+from .zarr_access import Access
 
-
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cure = (
-            "Finished chunks are kept. Once that is put right, run the same command again to go on."
-        )
-        raise RunError(f"cannot write to {path}: {error.strerror or error}\n{cure}") from error
+_GO_ON = "Finished chunks are kept. Once that is put right, run the same command again to go on."
 
 
 class ZarrSink(Sink):
-    def __init__(self, path: Path) -> None:
-        self.path, self._noting = path, threading.Lock()
-        self.provenance = provenance = stored_provenance(path)
+    """Writes the runs of the study that `provenance` records, and only into that study's store."""
+
+    def __init__(self, path: Path, provenance: Provenance) -> None:
+        self._handle, self._noting = Handle(path, provenance), threading.Lock()
+        self._handle.confirm()
         self._outputs, self._sampled = provenance.outputs, provenance.sampled
         self._sample_axis = [*provenance.sizes, "sample"].index("sample")
-        group: Any = zarr.open_group(path, mode="r+")
+        group: Any = zarr.open_group(_Overwriting(self._handle), mode="r+", zarr_format=3)
+        stored: Any = zarr.open_group(Access(self._handle, read_only=True), mode="r", zarr_format=3)
+        self._stored = {name: stored[name] for name in (*self._sampled, *self._outputs)}
         # A chunk of NaN is written too, so that a missing file always means a loss.
         self._arrays = {
             name: group[name].with_config({"write_empty_chunks": True})
@@ -57,45 +56,53 @@ class ZarrSink(Sink):
 
     def note(self, used: Used) -> None:
         """The root file is replaced whole. If two writers meet, the loser's next chunk adds it again."""
-        with writing(self.path), self._noting:
-            root = json.loads((self.path / "zarr.json").read_bytes())
-            if (attrs := with_used(root["attributes"], used)) != root["attributes"]:
-                with new_file(self.path / "zarr.json", overwrite=True) as draft:
-                    draft.write_text(json.dumps(root | {"attributes": attrs}, indent=2))
+        with writing(self._handle.path, _GO_ON), self._noting:
+            root = self._handle.confirm()
+            if _noted(root, used) != root.document:
+                self._handle.amend(lambda now: _noted(now, used))
 
     def write(
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
     ) -> None:
-        with writing(self.path):
+        with writing(self._handle.path, _GO_ON):
             for name, values in drawn.items():
                 # Boxes that share a stretch of the sample would write the same bytes.
                 stretch = (box[self._sample_axis],)
                 stored = self._read(name, stretch)
                 if stored is None or not np.array_equal(stored, values):
-                    self._write(name, stretch, values)
+                    self._arrays[name][stretch] = values
             for name in self._outputs:
-                self._write(name, box, arrays[name])
+                self._arrays[name][*box, ...] = arrays[name]
 
-    def dataset(self) -> xr.Dataset:
-        return open_store(self.path)
-
-    def _write(self, name: str, box: Box, values: np.ndarray) -> None:
-        array = self._arrays[name]
-        if values.shape != array.chunks and self._read(name, box) is None:
-            self._file(name, box).unlink(missing_ok=True)  # Zarr reads an edge chunk to write it
-        array[*box, ...] = values
+    def dataset(self, with_dask: bool = False) -> xr.Dataset:
+        self._handle.confirm()
+        return open_handle(Handle(self._handle.path, self._handle.provenance), with_dask)
 
     def _read(self, name: str, box: Box) -> Any:
         """None if the chunk is missing or fails its checksum, as after a power cut."""
-        if not self._file(name, box).exists():
+        array = self._stored[name]
+        place = [stretch.start // size for stretch, size in zip(box, array.chunks, strict=False)]
+        key = array.metadata.encode_chunk_key((*place, *[0] * (array.ndim - len(box))))
+        if not (self._handle.path / name / key).exists():
             return None
         try:
-            return np.asarray(self._arrays[name][*box, ...])
-        except (ValueError, RuntimeError, IndexError):
+            return np.asarray(array[*box, ...])
+        except RunError:
+            raise
+        except UNREADABLE:
             return None
 
-    def _file(self, name: str, box: Box) -> Path:
-        array = self._arrays[name]
-        place = [stretch.start // size for stretch, size in zip(box, array.chunks, strict=False)]
-        key: str = array.metadata.encode_chunk_key((*place, *[0] * (array.ndim - len(box))))
-        return self.path / name / key
+
+class _Overwriting(Access):
+    """Zarr reads an edge chunk before it writes it. Ours are written whole, and may be damaged."""
+
+    def content(self, key: str) -> bytes | None:
+        return super().content(key) if key == METADATA else None
+
+
+def _noted(root: Root, used: Used) -> dict[str, Any]:
+    attrs, recorded = with_used(root.document["attributes"], used), root.provenance
+    if package_versions() not in (recorded.versions, *recorded.later_versions):
+        later = [*recorded.later_versions, package_versions()]
+        attrs |= replace(recorded, later_versions=later).attrs()
+    return root.document | {"attributes": attrs}
