@@ -11,9 +11,9 @@ from ..analysis.overview import trouble
 from ..errors import InputError, nearest
 from ..extras import require
 from ..figures.plot import plot
-from ..language.names import spelled
 from ..store.files import new_file, refuse_existing
 from ..store.opening import open_store
+from ..study.cell_names import name_in_result, split_setting
 from ..study.recipe import read_recipe
 from .terminal import say, warn
 
@@ -66,9 +66,9 @@ def explore_study(path: Path, settings: list[str], port: int, browser: bool) -> 
 
 
 def _chosen(result: xr.Dataset, choice: str) -> xr.Dataset:
-    name, _, label = (part.strip() for part in choice.partition("="))
+    name, _, label = (part.strip() for part in split_setting(choice))
     axes = [str(dim) for dim in result.dims if dim in result.coords]
-    if (name := spelled(name)) not in axes:
+    if name not in axes and (name := name_in_result(name)) not in axes:
         raise InputError(f"--at {choice} names no axis", None, nearest(name, axes, "The axes"))
     labels = [f"{x:.12g}" if isinstance(x, float) else str(x) for x in result[name].values]
     with contextlib.suppress(ValueError):

@@ -11,6 +11,7 @@ from ..designs.chunks import Chunks
 from ..designs.design import per_run
 from ..extras import require
 from ..kernels.status import Status
+from ..study.stored_names import netcdf_names, with_substitutes
 from .blocks import blocks, loaded
 from .files import as_text, format_of, new_file
 from .schema import STATUS
@@ -33,6 +34,7 @@ def require_writer(path: Path) -> None:
 
 def _netcdf(result: xr.Dataset, path: Path) -> None:
     h5netcdf, h5py = require("h5netcdf", "export"), require("h5py", "export")
+    result = with_substitutes(result, netcdf_names(map(str, result.variables)))
     with h5netcdf.File(path, "w") as file:
         file.dimensions = dict(result.sizes)
         file.attrs.update(result.attrs)

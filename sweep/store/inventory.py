@@ -61,7 +61,7 @@ def take_inventory(handle: Handle) -> Inventory:
             if _stores_every_chunk(array) or name in never_nan:
                 required.update(_keys(name, array))
     elif STATUS in arrays and _stores_every_chunk(arrays[STATUS]):
-        pending = {*handle.provenance.outputs, *handle.provenance.sampled}
+        pending = set(_chunked_folders(handle))
         required.update(_vouched_for(handle))
     inventory = Inventory(
         frozenset(required), frozenset(pending), _REFIT if FIT in attrs else REPAIR
@@ -76,16 +76,21 @@ def take_inventory(handle: Handle) -> Inventory:
 
 def _vouched_for(handle: Handle) -> Iterator[str]:
     """A chunk of the status is written last, after that of every other variable."""
-    arrays, provenance = handle.root.arrays, handle.provenance
+    arrays, folders = handle.root.arrays, _chunked_folders(handle)
     dims = arrays[STATUS].get("dimension_names") or []
     for file in _files(handle, STATUS):
         start, *place = file.split(".")
         if start != "c" or not all(map(str.isdecimal, place)):
             continue
         along = dict(zip(dims, place, strict=False))
-        for name in (*provenance.outputs, *provenance.sampled):
+        for name in folders:
             own = arrays[name].get("dimension_names") or []
             yield ".".join([f"{name}/c", *(along.get(dim, "0") for dim in own)])
+
+
+def _chunked_folders(handle: Handle) -> list[str]:
+    names = *handle.provenance.outputs, *handle.provenance.sampled
+    return [handle.root.folder(name) for name in names]
 
 
 def _separator(array: Any) -> str:

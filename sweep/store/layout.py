@@ -1,6 +1,7 @@
 """An empty store: the arrays of a schema, with their labels and no runs yet."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,13 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from ..designs.chunks import Chunks
+from ..study.stored_names import TRUE_NAME, folder_names
 from .inventory import FLAT_KEYS
-from .schema import STATUS, Schema
+from .schema import STATUS, Schema, Variable
 
 
 def lay_out(path: Path, schema: Schema, chunks: Chunks) -> None:
+    schema = _as_stored(schema)
     group: Any = zarr.create_group(path, zarr_format=3, attributes=schema.provenance.attrs())
     for dim, (values, attrs) in schema.labels.items():
         kind = str if values.dtype == object else values.dtype
@@ -50,3 +53,31 @@ def lay_out(path: Path, schema: Schema, chunks: Chunks) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(path)
+
+
+def _as_stored(schema: Schema) -> Schema:
+    """With the names that its folders have."""
+    substitutes = folder_names([*schema.variables, *schema.labels, *schema.drawn])
+
+    def folder(name: str) -> str:
+        return substitutes.get(name, name)
+
+    def marked(name: str, attrs: dict[str, Any]) -> dict[str, Any]:
+        return attrs | {TRUE_NAME: name} if name in substitutes else attrs
+
+    def renamed(variables: dict[str, Variable]) -> dict[str, Variable]:
+        return {
+            folder(name): replace(v, dims=tuple(map(folder, v.dims)), attrs=marked(name, v.attrs))
+            for name, v in variables.items()
+        }
+
+    return replace(
+        schema,
+        sizes={folder(dim): size for dim, size in schema.sizes.items()},
+        labels={
+            folder(dim): (values, marked(dim, attrs))
+            for dim, (values, attrs) in schema.labels.items()
+        },
+        drawn=renamed(schema.drawn),
+        variables=renamed(schema.variables),
+    )

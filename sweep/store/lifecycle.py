@@ -85,17 +85,19 @@ def _extended(root: Root, schema: Schema) -> dict[str, Any]:
     )
     document["attributes"] |= longer.attrs()
     for name, variable in (schema.drawn | schema.variables).items():
-        document["consolidated_metadata"]["metadata"][name]["shape"] = schema.shape(variable)
+        array = document["consolidated_metadata"]["metadata"][root.folder(name)]
+        array["shape"] = schema.shape(variable)
     return dict(document)
 
 
 def _restore_labels(handle: Handle, schema: Schema) -> None:
     group: Any = zarr.open_group(Access(handle), mode="r+", zarr_format=3)
     for dim, (values, _) in schema.labels.items():
+        folder = handle.root.folder(dim)
         with contextlib.suppress(*UNREADABLE):
-            if len(values) == 1 or (handle.read(f"{dim}/c/0") and len(group[dim][:])):
+            if len(values) == 1 or (handle.read(f"{folder}/c/0") and len(group[folder][:])):
                 continue
-        group[dim][:] = values
+        group[folder][:] = values
 
 
 def _parsed(content: bytes | None) -> Any:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..extras import require
+from ..study.stored_names import with_true_names
 from .handle import Handle
 from .inventory import reading, take_inventory
 from .provenance import FIT, Provenance
@@ -48,7 +49,8 @@ def open_handle(handle: Handle, with_dask: bool = False) -> xr.Dataset:
         result = xr.open_dataset(
             store, engine="zarr", chunks=chunks, consolidated=True, cache=False
         )
-        result = result[handle.provenance.outputs]  # a store keeps no order of its own
+        # A store keeps no order of its own.
+        result = with_true_names(result)[handle.provenance.outputs]
         if is_fit:  # it is small, and its provenance does not tell it from another fit of the study
             result.load()
             handle.confirm_unchanged()
@@ -62,4 +64,4 @@ def _open_netcdf(path: Path) -> xr.Dataset:
     except (OSError, ValueError):
         raise InputError(f"{path} is not a NetCDF file", None, "Check the path.") from None
     Provenance.read(result.attrs, str(path))
-    return result
+    return with_true_names(result)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..study.stored_names import TRUE_NAME
 from .provenance import Provenance
 from .schema import STATUS
 
@@ -45,6 +47,15 @@ class Root:
     def arrays(self) -> dict[str, Any]:
         """The metadata of each array, by the name of its folder."""
         return dict((self.document.get("consolidated_metadata") or {}).get("metadata", {}))
+
+    def folder(self, name: str) -> str:
+        """Where the variable of this name is."""
+        return self._substitutes.get(name, name)
+
+    @functools.cached_property
+    def _substitutes(self) -> dict[str, str]:
+        attrs = {folder: array.get("attributes", {}) for folder, array in self.arrays.items()}
+        return {own[TRUE_NAME]: folder for folder, own in attrs.items() if TRUE_NAME in own}
 
     @property
     def chunk_shapes(self) -> dict[str, tuple[int, ...]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from ..errors import InputError, RunError
+from ..study.stored_names import folder_names, with_substitutes
 from .export import FORMATS, export, require_writer
 from .files import check_writable, is_occupied, refuse_existing, writing
 from .inventory import FLAT_KEYS
@@ -49,6 +50,8 @@ def _rescued(result: xr.Dataset, path: Path) -> str:
 
 def _store(result: xr.Dataset, path: Path, overwrite: bool) -> None:
     from .lifecycle import create_store
+
+    result = with_substitutes(result, folder_names(map(str, result.variables)))
 
     def fill(draft: Path) -> None:
         encoding = {name: {"chunk_key_encoding": FLAT_KEYS} for name in result.variables}

@@ -38,11 +38,12 @@ class ZarrSink(Sink):
         self._sample_axis = [*provenance.sizes, "sample"].index("sample")
         group: Any = zarr.open_group(_Overwriting(self._handle), mode="r+", zarr_format=3)
         stored: Any = zarr.open_group(Access(self._handle, read_only=True), mode="r", zarr_format=3)
-        self._stored = {name: stored[name] for name in (*self._sampled, *self._outputs)}
+        folders = {name: self._handle.root.folder(name) for name in self._sampled + self._outputs}
+        self._stored = {name: stored[folder] for name, folder in folders.items()}
         # A chunk of NaN is written too, so that a missing file always means a loss.
         self._arrays = {
-            name: group[name].with_config({"write_empty_chunks": True})
-            for name in (*self._sampled, *self._outputs)
+            name: group[folder].with_config({"write_empty_chunks": True})
+            for name, folder in folders.items()
         }
         self.chunks = Chunks(self._arrays[STATUS].shape, self._arrays[STATUS].chunks)
 
@@ -83,7 +84,7 @@ class ZarrSink(Sink):
         array = self._stored[name]
         place = [stretch.start // size for stretch, size in zip(box, array.chunks, strict=False)]
         key = array.metadata.encode_chunk_key((*place, *[0] * (array.ndim - len(box))))
-        if not (self._handle.path / name / key).exists():
+        if not (self._handle.path / array.path / key).exists():
             return None
         try:
             return np.asarray(array[*box, ...])

@@ -14,6 +14,7 @@ from ..kernels.graph import Node, leaves
 from ..kernels.program import FIXED, SERIES, STEP, SUMMARY, VARIED
 from ..kernels.status import Status
 from ..language.outputs import Requirement
+from .stored_names import LONGEST_NAME
 from .study import Study
 
 _TAKEN = {
@@ -62,7 +63,7 @@ def _is_broken(study: Study, need: Requirement) -> bool:
 
 
 def _check_names(study: Study) -> None:
-    """Variables are folders in a store, and some file systems do not tell S from s."""
+    """Some file systems and tables do not tell S from s. Only labels, being data, may differ so."""
     taken = {name: (name, role) for name, role in _TAKEN.items()}
     if study.score:
         taken[study.score] = study.score, "the output that 'observe' adds"
@@ -73,13 +74,13 @@ def _check_names(study: Study) -> None:
         *((output.name, "an output", output.span) for output in study.outputs),
     ]
     for name, role, span in wanted:
-        if name.casefold() in taken:
+        if name.casefold() in taken and "[" not in name:
             other, other_role = taken[name.casefold()]
             problem = f"in the result, '{name}' ({role}) would clash with '{other}' ({other_role})"
             cure = "Rename one. Names in a result must differ in more than letter case."
             raise InputError(problem, span, cure)
-        if "/" in name or "\\" in name or name.startswith("__") or len(name.encode()) > 200:
-            cure = "Use a shorter name, with no slash in it and no __ at its start."
+        if name.startswith("__") or len(name.encode()) > LONGEST_NAME:
+            cure = "Use a shorter name, with no __ at its start."
             raise InputError(f"'{name}' cannot be a name in the result", span, cure)
         taken[name.casefold()] = name, role
 

@@ -18,6 +18,7 @@ from ..reading.document import Entry, InMemory
 from ..reading.table import folded, read_table
 from ..reading.text import beside, read_text
 from .parameters import Parameters
+from .stored_names import with_true_names
 
 Draws = list[tuple[Span, Doubles]]  # each column's name and values
 
@@ -32,7 +33,8 @@ class _Column:
 
     @property
     def name(self) -> str:
-        return spelled(self.title.text)
+        name, bracket, labels = self.title.text.partition("[")
+        return spelled(name) + bracket + labels
 
     @property
     def role(self) -> str:
@@ -96,7 +98,7 @@ def _stored(path: Path, span: Span) -> Any:
             return require("pyarrow.parquet", "export").read_table(path).to_pandas()
         stored = xr.open_dataset(path, engine="zarr" if path.is_dir() else "h5netcdf")
         if "noise_parameters" in stored.attrs:
-            return stored
+            return with_true_names(stored)
     raise InputError(f"{path} is not the result of a fit", span, "Make one with sweep fit --out.")
 
 

@@ -1,11 +1,12 @@
 """The names that a study may set or vary."""
 
-from ..errors import InputError, Span, nearest
+from ..errors import InputError, Source, Span, nearest
 from ..language.dimensions import Scope, implied
 from ..language.model import Model, Rule
 from ..language.ordering import in_order, parameters
 from ..language.parser import parse_expression
 from ..language.syntax import Binder, Call, Expression, Number, Reference
+from .cell_names import cell_name, cells_named
 
 
 class Parameters:
@@ -36,15 +37,19 @@ class Parameters:
                 for index, axis in zip(reference.indices, axes, strict=True)
                 for position in [dimensions.position(index, axis)]
             ]
-            name += f"[{','.join(labels)}]".replace(
-                " ", "_"
-            )  # a store lists names with spaces between
+            name = cell_name(name, labels)
         name += suffix
         if name in self._claimed:
             cure = f"It is given at {self._claimed[name].place} too. Set it or vary it, once."
             raise InputError(f"'{name}' is given twice", key, cure)
         self._claimed[name] = key
         return name, reference
+
+    def require_telling_name(self, name: str, key: Span) -> None:
+        """A result that is run again, or a fit that is drawn from, knows a cell only by its name."""
+        if len(cells_named(Source(key.place, name).span(), self._model)) > 1:
+            cure = "Rename a label, so that they differ in more than spaces, _ and commas."
+            raise InputError(f"in the result, '{name}' could mean several cells", key, cure)
 
     def is_claimed(self, name: str) -> bool:
         return name in self._claimed
@@ -62,7 +67,8 @@ class Parameters:
 
     def _reference(self, key: Span) -> tuple[Reference, str]:
         model = self._model
-        match parse_expression(key):
+        cells = cells_named(key, model)
+        match cells[0] if len(cells) == 1 else parse_expression(key):
             case Call(function=reference, arguments=(Number(value=0),)):
                 model.require_compartment(reference)
                 return reference, "(0)"

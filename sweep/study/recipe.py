@@ -12,9 +12,9 @@ from typing import Any
 from .. import limits
 from ..errors import InputError, Source, nearest
 from ..language.model import built_in_models, headline
-from ..language.names import spelled
 from ..reading.document import Entry, from_python, from_yaml
 from ..reading.text import Files, beside, read_text
+from .cell_names import is_same_name, split_setting
 from .values import GRIDS
 
 KEYS = ("model", "set", "vary", "sample", "seed", "time", "solver", "outputs", "observe")
@@ -43,15 +43,13 @@ class Recipe:
         sections = dict(self.sections)
         for setting in settings:
             span = Source("--set", setting, first_line=None).span()
-            name, equals, value = setting.partition("=")
+            name, equals, value = split_setting(setting)
             if not equals:
                 raise InputError("a setting needs a name and a value", span, "Write --set beta=0.5")
             entry = Entry(value, span.part(len(name) + 1, len(setting)), span.part(0, len(name)))
             for key in ("vary", "set"):
                 section = sections.get(key) or self.section(key)
-                kept = {
-                    k: v for k, v in section.items().items() if spelled(k) != spelled(name.strip())
-                }
+                kept = {k: v for k, v in section.items().items() if not is_same_name(k, name)}
                 sections[key] = replace(section, value=kept)
             sections["set"].value[name.strip()] = entry
         return replace(self, sections=sections)

@@ -59,8 +59,10 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
     variation, laws = Variation(), {}
 
     def claim(key: Span) -> str:
-        variation.varied.append(Varied(*parameters.claim(key), key))
-        return variation.varied[-1].name
+        name, target = parameters.claim(key)
+        parameters.require_telling_name(name, key)
+        variation.varied.append(Varied(name, target, key))
+        return name
 
     for entry in recipe.section("vary").items().values():
         name = claim(entry.where)
