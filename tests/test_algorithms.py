@@ -74,6 +74,7 @@ def test_a_series_with_gaps_does_not_fool_taylor():
 
 
 @pytest.mark.parametrize("model", built_in_models())
+@pytest.mark.slow
 def test_the_three_agree_on_every_built_in_model(model):
     rk, taylor, stiff = (
         run(model, 100, solver={"algorithm": name}) for name in ("rk", "taylor", "stiff")

@@ -53,6 +53,7 @@ def first_study(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_the_examples_run(page, first_study, tmp_path, monkeypatch):
     shutil.copytree(first_study, tmp_path, dirs_exist_ok=True)
     shutil.copytree(CONFIGS, tmp_path / "configs")

@@ -17,6 +17,7 @@ DECAY = f"k = 0.5  # {NASTY}\nstart = 100\nhalf = start / 2\nX(0) = 2 * half\nX 
 LAST = "Bokeh.documents[0].get_model_by_name('curve 0').data.ys[0].at(-1)"
 
 
+@pytest.mark.slow
 def test_a_slider_redraws_and_a_scenario_is_pinned_and_saved(tmp_path, browser):
     observe = {"X": {"time": [1, 2], "value": [60, 37]}}
     content = study(DECAY, 2, vary={"k": [0, 0.5, 1]}, outputs={"end": "final(X)"}, observe=observe)

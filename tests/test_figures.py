@@ -107,6 +107,7 @@ def test_a_fit_is_drawn_over_its_data():
 
 
 @pytest.mark.parametrize("missing", [1, 4])
+@pytest.mark.slow
 def test_an_unfinished_result_is_drawn_and_says_so(command, tmp_path, missing):
     store = tmp_path / "r.zarr"
     sweep.run(study(LINE, 2, **drawn("sobol", END | SERIES)), store, chunk_size=256)
@@ -135,6 +136,7 @@ def test_files_are_written_and_never_replaced_unasked(command, tmp_path):
             sweep.plot(result, **options)
 
 
+@pytest.mark.slow
 def test_the_report_works_offline_and_text_stays_text(command, tmp_path, browser):
     model = f'# {NASTY}\ndim g = "$a<$", "_{{\\b"\nb = 1  # {NASTY}\nX[i in g](0) = 0  # {NASTY}\n-> X[i in g] = b'
     (tmp_path / "m.model").write_text(model)

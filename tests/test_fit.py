@@ -36,6 +36,7 @@ def posterior():
     return sweep.fit(SCHOOL / "posterior.yaml", "mcmc")
 
 
+@pytest.mark.slow_on_jax
 def test_least_squares_gives_the_published_values(backend):
     best = sweep.fit(SCHOOL / "least_squares.yaml", backend=backend)
     assert (best.beta.item(), best.gamma.item()) == approx((1.66923, 0.44345), abs=1e-5)
@@ -43,6 +44,7 @@ def test_least_squares_gives_the_published_values(backend):
     assert best.R0.item() == approx(1.66923 / 0.44345, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_published_posterior_and_arviz(posterior):
     published = {"beta": (1.74, 1.64, 1.85), "gamma": (0.54, 0.46, 0.64), "R0": (3.21, 2.74, 3.79)}
     for name, (mean, low, high) in published.items():
@@ -73,6 +75,7 @@ def test_a_line_has_the_intervals_and_the_aic_of_regression():
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_their_rate():
     def slopes(y, t):
         return -0.5 * y[0] * y[1] / 1000, (0.5 * y[0] / 1000 - 0.2) * y[1]
@@ -205,6 +208,7 @@ def test_a_posterior_projects_scenarios(posterior):
     assert result.R0.shape == (2, 500) and np.isin(result.R0, posterior.R0).all()
 
 
+@pytest.mark.slow
 def test_the_command_saves_draws_that_feed_a_study(command, tmp_path):
     fit = ("fit", SCHOOL / "stochastic.yaml", "--method", "abc", "--draws", 400, "--out", "p.zarr")
     said = command(*fit)

@@ -83,6 +83,7 @@ def test_the_back_ends_agree_on_the_examples(path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
     outputs = {"top": "peak(sum(I))", "new": "incidence(infection)"}
     program = read_study(read_recipe(study(BUSY, 5, solver=solver, outputs=outputs))).program
@@ -97,6 +98,7 @@ def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
 
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
+@pytest.mark.slow
 def test_the_back_ends_draw_the_same_trajectories(method):
     content = study(BUSY, 5, solver={"method": method, "replicates": 200}, seed=1)
     assert_same_bits(sweep.run(content, backend="jax"), sweep.run(content))
@@ -117,6 +119,7 @@ def test_one_compile_and_the_same_bits_for_any_chunks():
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 def test_the_likelihood_and_stiff_runs_stay_on_the_device_and_analysis_is_recorded():
     model = "k = 1\nX(0) = 1\nY(0) = 0\ndX/dt = -X\ndY/dt = -k * (Y - X) - X"
     observe = {"9 * Y": {"time": [1, 2], "value": [3, 1], "noise": "poisson"}}
@@ -132,6 +135,7 @@ def test_the_likelihood_and_stiff_runs_stay_on_the_device_and_analysis_is_record
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("algorithm", ["auto", "rk"])
+@pytest.mark.slow
 def test_single_precision(algorithm, tmp_path):
     content = study(
         "k = 1\nX(0) = 1\nY(0) = 0\nX -> Y = k * X\nat 1: Y -> = Y",
@@ -159,9 +163,8 @@ def test_what_is_not_there_is_named_with_its_cure(monkeypatch, tmp_path):
         sweep.run(SMALL, backend="jax")
 
 
-@pytest.mark.parametrize(
-    ("options", "used"), [([], 3), pytest.param(["--workers", 2], 2, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("options", "used"), [([], 3), (["--workers", 2], 2)])
+@pytest.mark.slow
 def test_every_device_is_used_and_a_worker_takes_one(command, tmp_path, options, used):
     write_study(tmp_path / "s.yaml", SMALL | {"outputs": {"end": "final(S)"}})
     arguments = ("run", "s.yaml", "--backend", "jax", "--chunk-size", 10, *options)
@@ -169,6 +172,7 @@ def test_every_device_is_used_and_a_worker_takes_one(command, tmp_path, options,
     assert f"on {', '.join(f'jax:cpu:{i}' for i in range(used))}, in double" in said
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(tmp_path):
     content = LONG | {"seed": 1, "solver": {"max_step": 0.02}, "outputs": {"end": "final(S)"}}
     path = write_study(tmp_path / "s.yaml", content)

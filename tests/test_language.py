@@ -121,6 +121,7 @@ def test_a_compartment_has_flows_or_a_derivative():
         system("S(0) = 1\nS -> = S\ndS/dt = 1")
 
 
+@pytest.mark.slow
 def test_deep_nesting_is_refused_and_long_chains_are_not():
     with pytest.raises(sweep.InputError, match="levels of nesting"):
         value("(" * 5000 + "1" + ")" * 5000)

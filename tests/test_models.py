@@ -150,6 +150,7 @@ def test_hookworm_treatment_kills_a_share_of_the_worms():
     assert result.W[-1] == pytest.approx(scipy_solution(hookworm, state, 2)(2)[0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_age_model_on_the_uk_data(shared):
     matrix, counts = shared / "data/uk_prem2021_all.csv", shared / "data/uk_population_2020.csv"
     contacts = pd.read_csv(matrix, index_col=0)
@@ -164,6 +165,7 @@ def test_age_model_on_the_uk_data(shared):
     assert result.R0.item() == pytest.approx(0.04 * 5 * radius(contacts.to_numpy()))
 
 
+@pytest.mark.slow
 def test_measles_on_londons_births(shared):
     path = shared / "data/london_biweekly_1944_1964.csv"
     london = pd.read_csv(path)
@@ -219,6 +221,7 @@ def test_equilibrium_matches_its_closed_form(name, value, expected):
 
 
 @pytest.mark.parametrize("name", built_in_models())
+@pytest.mark.slow
 def test_starter_study_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     start_from(name)
@@ -258,6 +261,7 @@ EXAMPLES = sorted(
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_example_study_runs_and_gives_a_report(name):
     title, result = (
         headline((CONFIGS / name).read_text(encoding="utf-8")),

@@ -30,6 +30,7 @@ def score(observe, **sections):
     return result.get("log_likelihood", result.get("squared_error")).item()
 
 
+@pytest.mark.slow_on_jax
 def test_strata_gaps_and_two_outputs_from_a_file(tmp_path, backend):
     (tmp_path / "d.csv").write_text(
         "Ward counts;;\n\nDay;AGE;Left;New\n1,5;Adult;80;12\n1,5;child;50;NA\n4;child;;30\n9;adult;41;44"

@@ -16,6 +16,7 @@ def y(t):
     return 0.5 / 0.3 * (np.exp(-0.2 * t) - np.exp(-0.5 * t))
 
 
+@pytest.mark.slow_on_jax
 def test_every_summary_matches_its_closed_form():
     barely = y(TOP) * (1 - 1e-5)
     expected = {
@@ -43,6 +44,7 @@ def test_every_summary_matches_its_closed_form():
     assert np.isnan(result.never) and statuses(result) == ["ok"]
 
 
+@pytest.mark.slow_on_jax
 def test_values_that_move_faster_than_the_compartments_are_resolved():
     outputs = {"top": "peak(t * sin(t))", "area": "total(sin(3 * t)^2)"}
     result = run("X(0) = 1", 200, outputs=outputs)
@@ -51,12 +53,14 @@ def test_values_that_move_faster_than_the_compartments_are_resolved():
     assert result.area.item() == approx(100 - np.sin(1200) / 12, rel=1e-6)
 
 
+@pytest.mark.slow_on_jax
 def test_the_time_spent_above_a_threshold():
     result = run(CHAIN, 20, outputs={"long": "total(Y > 0.3)"})
     rise, fall = (brentq(lambda t: y(t) - 0.3, *ends) for ends in ((0, TOP), (TOP, 20)))
     assert result.long.item() == approx(fall - rise, rel=1e-5)
 
 
+@pytest.mark.slow_on_jax
 def test_series_and_incidence_at_uneven_times():
     times = np.array([0.5, 0.50001, 3, 17, 20])
     outputs = {"Y": "Y", "new": "incidence(into)", "share": "Y / peak(Y)", "twice": "2 * new"}
@@ -67,6 +71,7 @@ def test_series_and_incidence_at_uneven_times():
     np.testing.assert_array_equal(result.twice, 2 * result.new)
 
 
+@pytest.mark.slow_on_jax
 def test_incidence_keeps_its_digits_in_a_trough():
     result = run(MEASLES, 2100, time={"every": 100}, outputs={"new": "incidence(recovery)"})
 
@@ -84,6 +89,7 @@ def test_incidence_keeps_its_digits_in_a_trough():
     assert result.new[0] == 0
 
 
+@pytest.mark.slow_on_jax
 def test_saved_times_change_no_summary():
     outputs = {"top": "peak(Y)", "when": "peak_time(Y)", "Y": "Y"}
     few, many = (run(CHAIN, 20, time={"every": gap}, outputs=outputs) for gap in (20, 0.01))
@@ -91,6 +97,7 @@ def test_saved_times_change_no_summary():
 
 
 @pytest.mark.parametrize(("stop", "gap"), [(200, 1), (365, 2), (1, 0.005), (7300, 50)])
+@pytest.mark.slow_on_jax
 def test_default_outputs_are_the_compartments_at_round_times(stop, gap):
     result = run(CHAIN, stop)
     assert list(result.data_vars) == ["X", "Y", "status"]
@@ -98,6 +105,7 @@ def test_default_outputs_are_the_compartments_at_round_times(stop, gap):
     np.testing.assert_allclose(np.diff(result.time), gap)
 
 
+@pytest.mark.slow_on_jax
 def test_summaries_of_a_difference_equation():
     outputs = {
         "moved": "total(into)",
@@ -116,6 +124,7 @@ def test_summaries_of_a_difference_equation():
     np.testing.assert_allclose(result.new, np.r_[0, -np.diff(x)], rtol=1e-13)
 
 
+@pytest.mark.slow_on_jax
 def test_risks_compete():
     model = "X(0) = 100\nA(0) = 0\nB(0) = 0\nX -> A = 3 * X\nX -> B = X"
     solver = {"method": "difference", "step": 0.5, "risks": True}
@@ -126,6 +135,7 @@ def test_risks_compete():
     )
 
 
+@pytest.mark.slow_on_jax
 def test_a_varied_time_outside_the_run_is_a_status():
     result = run_quietly(
         CHAIN + "\nwhen = 1", 20, vary={"when": [1, 25]}, outputs={"y": "at(Y, when)"}

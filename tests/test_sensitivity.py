@@ -60,6 +60,7 @@ def coverage(results, confidence=0.95):
     return np.mean(hits)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     layout, random = ishigami(n=1024), np.random.default_rng(0)
 
@@ -138,6 +139,7 @@ def test_prcc_equals_the_correlation_of_rank_residuals():
 
 
 @pytest.mark.filterwarnings("ignore:FAST confidence")
+@pytest.mark.slow
 def test_the_other_methods_equal_salibs():
     walks, curves, draws = ishigami("morris", 20), ishigami("fast", 257), ishigami("lhs", 300)
     with warnings.catch_warnings():
@@ -182,6 +184,7 @@ def test_refusals(change, arguments, words):
         sweep.sensitivity(change(ishigami()), *arguments)
 
 
+@pytest.mark.slow
 def test_the_command_ranks_and_judges_n(command, tmp_path):
     content = study(
         ISHIGAMI, vary=VARY, sample={"method": "sobol", "n": 256}, seed=1, outputs={"value": "y"}

@@ -46,7 +46,7 @@ def fit(counts, probabilities):
 
 
 @pytest.mark.parametrize("case", DSMTS)
-@pytest.mark.slow_on_jax
+@pytest.mark.slow
 def test_dsmts(shared, case):
     mean, sd = (
         np.genfromtxt(shared / f"data/dsmts/dsmts-{case}-{x}.csv", delimiter=",", names=True)
@@ -69,6 +69,7 @@ def test_dsmts(shared, case):
     assert misses(right) <= 3 < misses(wrong)
 
 
+@pytest.mark.slow_on_jax
 def test_the_final_size_of_a_small_outbreak():
     model = "S(0) = 20\nI(0) = 1\ninfection: S -> I = 0.1 * k * S * I\nI -> = I"
     outputs = {"size": "total(infection)", "over": "first_time(I == 0)", "left": "final(S)"}
@@ -92,7 +93,7 @@ def test_the_final_size_of_a_small_outbreak():
         ("5 * max(0, -sin(2 * pi * t)) + 300 * during(1, 1.01)", 10 / np.pi + 3),
     ],
 )
-@pytest.mark.slow_on_jax
+@pytest.mark.slow
 def test_seasonal_arrivals_are_poisson_though_the_rate_starts_at_zero(rate, mean):
     right, wrong = with_control(
         f"X(0) = 0\n-> X = k * ({rate})", 2.25, 100_000, wrong=1.02, outputs={"n": "final(X)"}
@@ -120,6 +121,7 @@ def test_the_binomial_and_poisson_samplers(n, hazard):
 
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
+@pytest.mark.slow_on_jax
 def test_exits_compete_across_cells(method):
     model = """
         dim p = a, b, c
@@ -137,7 +139,7 @@ def test_exits_compete_across_cells(method):
 
 
 @pytest.mark.parametrize("solver", [{"method": "gillespie"}, {"method": "binomial", "step": 0.005}])
-@pytest.mark.slow_on_jax
+@pytest.mark.slow
 def test_a_large_population_follows_the_differential_equations(solver):
     model = "S(0) = 98000\nI(0) = 2000\nS -> I = k * 5e-6 * S * I\nI -> = 0.2 * I"
     right, wrong = with_control(model, 40, 128, solver=solver, wrong=1.03, time={"every": 4})
@@ -175,6 +177,7 @@ def test_threads_chunks_saved_times_and_more_runs_change_no_trajectory(method, b
 
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
+@pytest.mark.slow_on_jax
 def test_faults(method):
     for flow, status in [("-> X = 2 - t", "negative_rate"), ("X -> = 5", "overdrawn")]:
         assert statuses(run_quietly(f"X(0) = 3\n{flow}", solver=method, seed=1)) == [status]

@@ -55,6 +55,7 @@ def test_a_whole_step_takes_a_condition_as_written():
 
 
 @pytest.mark.parametrize(("hold", "area"), [("false", 31), ("true", 34)])
+@pytest.mark.slow_on_jax
 def test_series(tmp_path, hold, area):
     (tmp_path / "b.csv").write_text("Year;Births\n0;1\n2;4,0\n10;2,5\n")
     model = f'b = series("{tmp_path}/b.csv", time="year", value="births", hold={hold})\nX(0) = 0\n-> X = b'
@@ -70,6 +71,7 @@ def test_series(tmp_path, hold, area):
 
 
 @pytest.mark.parametrize("solver", ["ode", "difference"])
+@pytest.mark.slow_on_jax
 def test_events_fire_in_each_run_at_its_own_time(solver):
     model = """
         when = 0
@@ -102,6 +104,7 @@ def test_an_event_that_moves_more_than_is_there():
     assert statuses(result) == ["ok", "overdrawn"] and result.x[0] == 0
 
 
+@pytest.mark.slow_on_jax
 def test_stages_make_the_duration_erlang():
     model = "dim a = x, y\nn = 4\nE[i in a](0) = 1\nI(0) = 0\n"
     model += "onset[i in a]: E[i] -> I = E[i] / 8 in n stages\ndeath[i in a]: E[i] -> = 0.1 * E[i]"
