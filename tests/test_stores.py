@@ -14,6 +14,7 @@ from helpers import SMALL, assert_same_bits, chunk_files, files_in, study, write
 import sweep
 from sweep.execution.options import Listener, Options
 from sweep.execution.running import prepare
+from sweep.kernels.status import Status
 from sweep.store import files, handle, provenance, zarr_sink
 from sweep.store.export import export
 from sweep.study.recipe import read_recipe
@@ -296,3 +297,55 @@ def test_a_stored_fit_is_read_at_once_and_whole(tmp_path):
     chunk_files(tmp_path, "lower")[0].unlink()
     with pytest.raises(sweep.InputError, match=r"lower/c\.0"):
         sweep.open(tmp_path)
+
+
+def test_a_netcdf_dataset_never_gives_the_numbers_of_its_successor(tmp_path):
+    path, expected = tmp_path / "r.nc", sweep.run(SMALL)
+    export(expected, path, False)
+    with sweep.open(path) as first:
+        sent = pickle.dumps(first)
+    with pickle.loads(sent) as copy:
+        assert_same_bits(copy, expected)
+    export(sweep.run(OTHER), path, True)
+    for stale in (first, pickle.loads(sent)):
+        with pytest.raises(sweep.RunError, match="replaced"):
+            stale.peak.load()
+
+
+@pytest.mark.filterwarnings("ignore:.*no power of two")
+def test_a_dataset_of_an_unfinished_extension_has_no_nan_that_is_ok(tmp_path):
+    sweep.run(with_n(71), tmp_path, chunk_size=50)
+    job = job_for(with_n(128), tmp_path)
+    assert 71 % job.sink.chunks.chunk[-1]  # so that one chunk is filled up
+    result = sweep.open(tmp_path)
+    peak = result.peak.values
+    sweep.run(with_n(128), tmp_path)
+    np.testing.assert_array_equal(np.isnan(peak), result.status.values != 0)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated")
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        {
+            "peak": {"chunks": (2, 50)},
+            "status": {"chunks": (3, 64), "fill_value": int(Status.PENDING)},
+        },
+        {},
+    ],
+)
+def test_no_runs_are_added_to_chunks_that_do_not_suit(tmp_path, encoding):
+    sweep.run(with_n(64)).to_zarr(tmp_path, mode="w", encoding=encoding)
+    before = files_in(tmp_path)
+    with pytest.raises(sweep.InputError, match="another program"):
+        sweep.run(with_n(256), tmp_path)
+    assert files_in(tmp_path) == before
+    assert_same_bits(sweep.run(with_n(64), tmp_path), sweep.run(with_n(64)))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated")
+def test_a_variable_can_be_added_to_the_store_that_it_is_read_from(tmp_path):
+    result = sweep.run(SMALL, tmp_path)
+    result.assign(twice=2 * result.peak)[["twice"]].to_zarr(tmp_path, mode="a")
+    np.testing.assert_array_equal(xr.open_zarr(tmp_path).twice, 2 * sweep.run(SMALL).peak)
+    assert_same_bits(result, sweep.run(SMALL))

@@ -108,14 +108,19 @@ class Handle:
             root = Root.read(self.path)
         except (FileNotFoundError, NotADirectoryError, InputError):
             raise self._replaced() from None
-        if root.chunk_shapes != self.root.chunk_shapes:
+        before, now = self.root.chunk_shapes, root.chunk_shapes
+        if any(before[name] != now[name] for name in before.keys() & now):  # a user may add arrays
             raise self._replaced()
         ours, theirs = self.provenance, root.provenance
         self._last = seen = _Sighting(stamp, root, theirs.continues(ours), ours.continues(theirs))
         return seen
 
     def _replaced(self) -> RunError:
-        return RunError(
-            f"{self.path} was replaced or deleted while it was in use. Give each result a path of "
-            "its own. A dataset is read when it is used: to keep it past that, call .load() first."
-        )
+        return replaced(self.path)
+
+
+def replaced(path: Path) -> RunError:
+    return RunError(
+        f"{path} was replaced or deleted while it was in use. Give each result a path of "
+        "its own. A dataset is read when it is used: to keep it past that, call .load() first."
+    )

@@ -11,13 +11,14 @@ import zarr
 
 from ..designs.chunks import Chunks
 from ..errors import InputError, listing
+from ..kernels.status import Status
 from .files import is_occupied, new_folder, writing
 from .handle import Handle
 from .inventory import UNREADABLE
 from .layout import lay_out
 from .provenance import FIT, Provenance
 from .root import METADATA, Root, has_damaged_root
-from .schema import Schema
+from .schema import STATUS, Schema
 from .zarr_access import Access
 
 
@@ -63,6 +64,10 @@ def claim_store(path: Path, schema: Schema, chunks: Chunks, overwrite: bool) -> 
 def make_ready(path: Path, schema: Schema) -> None:
     """Lengthen `sample` if the study asks for more, and put back any lost labels and metadata."""
     handle = Handle(path, schema.provenance)
+    if not _takes_whole_chunks(handle.root, schema):
+        cure = "Run it with another --out, or replace it with --overwrite (overwrite=True)."
+        problem = f"{path} was saved by another program, in chunks to which runs cannot be added"
+        raise InputError(problem, None, cure)
     with writing(path):
         # A writer with the old size may slip one last root file in. It cannot do so twice.
         while True:
@@ -75,6 +80,21 @@ def make_ready(path: Path, schema: Schema) -> None:
             if _parsed(handle.read(f"{name}/{METADATA}")) != array:
                 handle.write(f"{name}/{METADATA}", json.dumps(array, indent=2).encode())
         _restore_labels(handle, schema)
+
+
+def _takes_whole_chunks(root: Root, schema: Schema) -> bool:
+    """Whether no file is shared by two chunks of runs, and runs yet to come read as pending."""
+    grows = root.provenance.sample_size < schema.provenance.sample_size
+    if grows and root.arrays[STATUS]["fill_value"] != Status.PENDING:
+        return False
+    shapes = root.chunk_shapes
+    lengths = dict(zip(schema.variables[STATUS].dims, shapes[STATUS], strict=True))
+    return all(
+        lengths[dim] % length == 0 or lengths[dim] >= schema.sizes[dim]
+        for name, variable in (schema.drawn | schema.variables).items()
+        for dim, length in zip(variable.dims, shapes[root.folder(name)], strict=True)
+        if dim in lengths
+    )
 
 
 def _extended(root: Root, schema: Schema) -> dict[str, Any]:

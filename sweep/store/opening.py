@@ -1,16 +1,18 @@
 """`sweep.open`: a stored result, as a lazy Dataset."""
 
+import contextlib
 import importlib.util
 import os
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from xarray.backends import CachingFileManager, H5NetCDFStore
 
 from ..errors import InputError
 from ..extras import require
 from ..study.stored_names import with_true_names
-from .handle import Handle
+from .handle import Handle, replaced
 from .inventory import reading, take_inventory
 from .provenance import FIT, Provenance
 
@@ -60,8 +62,24 @@ def open_handle(handle: Handle, with_dask: bool = False) -> xr.Dataset:
 def _open_netcdf(path: Path) -> xr.Dataset:
     require("h5netcdf", "export")
     try:
-        result = xr.open_dataset(path, engine="h5netcdf", cache=False)
+        file = CachingFileManager(_reopen, path.resolve(), _stamp(path), mode="r")
+        result = xr.open_dataset(H5NetCDFStore(file, mode="r"), engine="store", cache=False)
     except (OSError, ValueError):
         raise InputError(f"{path} is not a NetCDF file", None, "Check the path.") from None
     Provenance.read(result.attrs, str(path))
     return with_true_names(result)
+
+
+def _reopen(path: Path, stamp: tuple[int, ...], mode: str) -> Any:
+    """xarray opens a file again after it was closed or pickled, when another may have its name."""
+    with contextlib.suppress(FileNotFoundError):
+        file = require("h5netcdf", "export").File(str(path), mode, decode_vlen_strings=True)
+        if _stamp(path) == stamp:
+            return file
+        file.close()
+    raise replaced(path)
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    facts = path.stat()
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns

@@ -14,6 +14,7 @@ from zarr.storage import MemoryStore
 from .handle import Handle
 from .inventory import Inventory
 from .root import METADATA
+from .schema import STATUS
 
 
 class Access(Store):
@@ -77,6 +78,10 @@ class Snapshot(Access):
     def __init__(self, handle: Handle, inventory: Inventory) -> None:
         super().__init__(handle, read_only=True)
         self._inventory = inventory
+        # An extension fills up a chunk that has a file already, and its new status must not
+        # vouch for values that were read before.
+        may_grow = inventory.required if handle.provenance.sample else ()
+        self._statuses = {key: handle.read(key) for key in may_grow if key.startswith(f"{STATUS}/")}
 
     def content(self, key: str) -> bytes | None:
         inventory, content = self._inventory, super().content(key)
@@ -84,4 +89,4 @@ class Snapshot(Access):
             return None if key.partition("/")[0] in inventory.pending else content
         if content is None:
             raise inventory.loss(self, [key])
-        return content
+        return self._statuses.get(key) or content
