@@ -5,12 +5,12 @@ import ctypes
 import llvmlite.binding as llvm
 from timing import best_seconds
 
+from sweep.execution.dispatch import Solving
 from sweep.execution.simulator import Request, Simulator
-from sweep.execution.solving import Solving
-from sweep.kernels.assembly import assemble
-from sweep.kernels.cpu import _processor
-from sweep.kernels.graph import walk
-from sweep.kernels.routine import Assign
+from sweep.kernels.algebra.graph import walk
+from sweep.kernels.algebra.routine import Assign
+from sweep.kernels.cpu.kernel import _processor
+from sweep.kernels.run.assembly import assemble
 from sweep.study.recipe import read_recipe
 from sweep.study.study import read_study
 

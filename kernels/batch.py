@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import evaluate
-from .graph import Node, read
-from .operations import Array
+from .algebra.arrays import evaluate
+from .algebra.graph import Node, read
+from .algebra.operations import Array
 from .program import SERIES, SUMMARY, Program
 from .status import Status
 

@@ -11,13 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from .graph import ZERO, Cells, Node, Shape, read, spread, substitute
+from .algebra.graph import ZERO, Cells, Node, Shape, read, spread, substitute
 
 # The buffers that a program's expressions read.
 FIXED, VARIED, STATE, FLOW = "fixed", "varied", "state", "flow"
 SUMMARY, SERIES = "summary", "series"  # and those of what a kernel gives back
 TIME = read("time")
 STEP = read("step")  # `dt` in an update rule
+
+
+def follows_the_clock(node: Node) -> bool:
+    return TIME.reads <= node.reads and not node.reads & {STATE, FLOW, *STEP.reads}
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import operator
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from .calculus import STEPWISE
-from .graph import ONE, ZERO, Node, Shape, fold, read, rebuild, rewrite, walk
+from .algebra.calculus import STEPWISE
+from .algebra.graph import ONE, ZERO, Node, Shape, fold, read, rebuild, rewrite, walk
 from .program import FIXED, VARIED, Program
 
 OWN = "own"  # a value for each run

@@ -9,8 +9,8 @@ from helpers import MEASLES, assert_same_bits, run, scipy_solution, statuses, st
 from test_kernels import observed_order
 
 import sweep
-from sweep.kernels.cpu import intrinsics
 from sweep.kernels.cpu.driver import numba_kernel
+from sweep.kernels.cpu.kernel import intrinsics
 from sweep.kernels.staging import stage
 from sweep.language.model import built_in_models
 from sweep.study.recipe import read_recipe

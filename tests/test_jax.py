@@ -22,7 +22,7 @@ from scipy import stats
 
 import sweep
 from sweep.execution.backend import Backend
-from sweep.execution.solving import Solving
+from sweep.execution.dispatch import Solving
 from sweep.kernels.device.driver import Driver
 from sweep.reading.document import from_python
 from sweep.study.recipe import read_recipe

@@ -22,6 +22,17 @@ def test_each_folder_imports_only_from_those_before_it():
                     assert place and (node.module or "").split(".")[0] not in ORDER[place:], path
 
 
+def test_each_room_of_the_kernels_imports_only_from_those_before_it():
+    top = ["status", "program", "staging", "batch"]
+    order = ["algebra", *top, "steppers", "run", "stability", "cpu", "device"]
+    for path in (ROOT / "kernels").rglob("[!_]*.py"):
+        parts = path.relative_to(ROOT / "kernels").with_suffix("").parts
+        allowed = order[: order.index(parts[0])]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                assert node.module.split(".")[0] in allowed, path
+
+
 def test_every_package_is_in_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {

@@ -7,10 +7,10 @@ from typing import Any
 import numba
 from numba import types
 
-from ..assembly import RESULTS, assemble
-from ..graph import leaves
+from ..algebra.graph import leaves
 from ..program import Program
-from ..recording import LAST_SAVED, NEVER, NEXT_SAVED
+from ..run.assembly import RESULTS, assemble
+from ..run.recording import LAST_SAVED, NEVER, NEXT_SAVED
 from ..staging import OWN
 from ..steppers.stepper import RUNNING
 from .cache import MachineCode

@@ -7,7 +7,7 @@ in the last place.
 import math
 from collections.abc import Callable
 
-from ..graph import (
+from ..algebra.graph import (
     ZERO,
     Node,
     Value,

@@ -9,8 +9,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..graph import Cells, Node, Shape, fold_all, leaves, rewrite, walk
-from ..routine import Assign, Block, Routine
+from ..algebra.graph import Cells, Node, Shape, fold_all, leaves, rewrite, walk
+from ..algebra.routine import Assign, Block, Routine
 from ..staging import SHARED
 from .elementary import expanded
 from .frame import Frame

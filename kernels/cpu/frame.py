@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from ..graph import Node
+from ..algebra.graph import Node
 from ..staging import SHARED
 from .lanes import DOUBLE, WORD, LLVMValue
 

@@ -8,10 +8,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..assembly import CHOSEN, Assembly, Saving
-from ..graph import ZERO, Node, Shape, leaves, read
-from ..recording import LAST_SAVED, NEXT_SAVED
-from ..routine import Routine, assignments
+from ..algebra.graph import ZERO, Node, Shape, leaves, read
+from ..algebra.routine import Routine, assignments
+from ..run.assembly import CHOSEN, Assembly, Saving
+from ..run.recording import LAST_SAVED, NEXT_SAVED
 from ..staging import OWN, SHARED
 from .emitter import Emitter
 from .frame import Frame

@@ -5,7 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..operations import ROUGH_BIAS
+from ..algebra.operations import ROUGH_BIAS
 
 LLVMValue = Any
 DOUBLE, WORD, INT, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)

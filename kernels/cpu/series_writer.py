@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from llvmlite import ir
 
-from ..assembly import Saving
-from ..graph import Node, Shape, read
-from ..recording import SAVED, SAVED_BEFORE
+from ..algebra.graph import Node, Shape, read
+from ..run.assembly import Saving
+from ..run.recording import SAVED, SAVED_BEFORE
 from ..staging import SHARED
 from .emitter import Emitter
 from .frame import Frame

@@ -6,13 +6,13 @@ import math
 import jax.numpy as jnp
 from jax import lax
 
-from ..arrays import evaluate
-from ..assembly import CHOSEN, Saving, assemble
-from ..graph import Node, leaves, read
-from ..operations import Array
+from ..algebra.arrays import evaluate
+from ..algebra.graph import Node, leaves, read
+from ..algebra.operations import Array
+from ..algebra.routine import assignments
 from ..program import Program
-from ..recording import LAST_SAVED, NEVER, NEXT_SAVED, SAVED, SAVED_BEFORE
-from ..routine import assignments
+from ..run.assembly import CHOSEN, Saving, assemble
+from ..run.recording import LAST_SAVED, NEVER, NEXT_SAVED, SAVED, SAVED_BEFORE
 from ..steppers.stepper import RUNNING
 from .interpreter import Interpreter, Values, kept, read_first
 

@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
-from ..arrays import evaluate
-from ..graph import Node, leaves
-from ..operations import Array
-from ..routine import Assign, Block, Routine, assignments
+from ..algebra.arrays import evaluate
+from ..algebra.graph import Node, leaves
+from ..algebra.operations import Array
+from ..algebra.routine import Assign, Block, Routine, assignments
 
 Values = dict[Node, Array]  # each ends in the axis of the runs
 

@@ -6,7 +6,7 @@ from 1e-36 of a person, and when it does depends on every digit.
 
 import math
 
-from ..graph import (
+from ..algebra.graph import (
     ZERO,
     Node,
     Value,
@@ -19,10 +19,10 @@ from ..graph import (
     smaller,
     where,
 )
+from ..algebra.routine import Code
 from ..program import TIME, Program
-from ..routine import Code
-from ..segment import OFFSET, Segment
 from ..status import Status
+from .segment import OFFSET, Segment
 from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0

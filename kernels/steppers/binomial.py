@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..graph import (
+from ..algebra.graph import (
     ZERO,
     Node,
     apply,
@@ -17,12 +17,12 @@ from ..graph import (
     spread,
     where,
 )
+from ..algebra.routine import Code
 from ..program import STEP, Change, Flow, Program
-from ..random import Streams, drawn_shapes
-from ..routine import Code
-from ..samplers import binomial, poisson
 from ..status import Status
 from .fixed_step import FixedStep, risk, sources
+from .random import Streams, drawn_shapes
+from .samplers import binomial, poisson
 from .stepper import RUNNING, fail
 
 

@@ -2,7 +2,7 @@
 
 import functools
 
-from ..graph import Node, smaller, where
+from ..algebra.graph import Node, smaller, where
 from ..program import STEP
 from .fixed_step import FixedStep, risk, sources
 

@@ -6,11 +6,11 @@ order 4 is the one in Hairer, Norsett and Wanner, Solving Ordinary Differential 
 
 from collections.abc import Sequence
 
-from ..graph import Node, add_up
+from ..algebra.graph import Node, add_up
+from ..algebra.routine import Code
 from ..program import TIME, Program
-from ..routine import Code
-from ..segment import OFFSET, Segment
 from .adaptive import Adaptive
+from .segment import OFFSET, Segment
 
 ORDER = 5
 STAGES = (

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Iterable
 
-from ..graph import (
+from ..algebra.graph import (
     ONE,
     ZERO,
     Node,
@@ -15,11 +15,10 @@ from ..graph import (
     take,
     where,
 )
-from ..program import STEP, TIME, Change, Flow, Program
-from ..routine import Code
-from ..segment import OFFSET, Segment, clear_of, just_after
+from ..algebra.routine import Code
+from ..program import STEP, TIME, Change, Flow, Program, follows_the_clock
 from ..status import Status
-from ..switches import forgiving
+from .segment import OFFSET, ROUND_OFF, Segment, clear_of, just_after
 from .stepper import HORIZON, Stepper, counted, fail
 
 
@@ -103,3 +102,24 @@ def sources(flow: Flow) -> list[Change]:
 def risk(hazard: Node) -> Node:
     """The chance of leaving within a step, at a constant rate per head."""
     return -apply("expm1", -hazard * STEP)
+
+
+def forgiving(roots: list[Node]) -> list[Node]:
+    """A switch that is due at a step, but for round-off, is due exactly then."""
+
+    def rule(node: Node) -> Node:
+        if not follows_the_clock(node) or not node.args:
+            return node
+        a, b = node.args[0], node.args[-1]
+        match node.op:
+            case "floor":
+                return apply("floor", a + ROUND_OFF * abs(a))
+            case "less":
+                return a < b - ROUND_OFF * abs(b)
+            case "less_equal":
+                return a <= b + ROUND_OFF * abs(b)
+            case "equal":
+                return abs(a - b) <= ROUND_OFF * abs(b)
+        return node
+
+    return rewrite(roots, rule)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..graph import (
+from ..algebra.graph import (
     ONE,
     ZERO,
     Node,
@@ -24,12 +24,12 @@ from ..graph import (
     take,
     where,
 )
-from ..intervals import bounds
+from ..algebra.intervals import bounds
+from ..algebra.routine import Code
 from ..program import TIME, Program
-from ..random import Streams
-from ..routine import Code
-from ..segment import OFFSET, Segment
 from ..status import Status
+from .random import Streams
+from .segment import OFFSET, Segment
 from .stepper import HORIZON, RUNNING, Stepper, counted, fail
 
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
@@ -85,7 +85,7 @@ class Gillespie(Stepper):
 
     def _ceiling(self, until: Node) -> Node:
         """Also sizes the next window, so that about one candidate in each is in vain."""
-        lows, highs = zip(*bounds(self.program.rates, TIME, until), strict=True)
+        lows, highs = zip(*bounds(self.program.rates, {TIME: (TIME, until)}), strict=True)
         floor, ceiling = self.code.let_all(
             self._running_totals([larger(0.0, x) for x in side])[-1] for side in (lows, highs)
         )

@@ -5,12 +5,12 @@ From Hairer and Wanner, Solving Ordinary Differential Equations II, VI.4; its in
 
 from collections.abc import Sequence
 
-from ..calculus import derivatives
-from ..graph import ONE, Node, add_up
-from ..matrices import Inverse
+from ..algebra.calculus import derivatives
+from ..algebra.graph import ONE, Node, add_up
 from ..program import TIME
-from ..segment import OFFSET, Segment
 from .adaptive import Adaptive
+from .matrices import Inverse
+from .segment import OFFSET, Segment
 
 ORDER, GAMMA = 4, 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)

@@ -2,12 +2,12 @@
 
 import abc
 
-from ..calculus import derivative
-from ..graph import ZERO, Node, equal, read, substitute, where
+from ..algebra.calculus import derivative
+from ..algebra.graph import ZERO, Node, equal, read, substitute, where
+from ..algebra.routine import Code
 from ..program import Program
-from ..routine import Code
-from ..segment import Segment
 from ..status import Status
+from .segment import Segment
 
 STATUS = read("status")
 STEPS = read("steps")

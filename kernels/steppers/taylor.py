@@ -5,11 +5,11 @@ The step is the one at which the last two terms reach the tolerance, so none is 
 
 import math
 
-from ..expansion import Expansion
-from ..graph import ONE, by_precision, finite, fold_all, horner, larger, smaller
-from ..segment import OFFSET, Segment
+from ..algebra.graph import ONE, by_precision, finite, fold_all, horner, larger, smaller
 from ..status import Status
 from .adaptive import SHORTEST_STEP, Adaptive, rough_power
+from .expansion import Expansion
+from .segment import OFFSET, Segment
 from .stepper import RUNNING, fail
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from ..errors import InputError, nearest
 from ..extras import require
-from ..kernels import cpu
+from ..kernels.algebra.graph import Node, larger, smaller
 from ..kernels.batch import Batch, Doubles, Outcome
-from ..kernels.graph import Node, larger, smaller
+from ..kernels.cpu import kernel as cpu
 from ..kernels.program import VARIED, Program
 from ..machine import available_cores
 from ..study.study import Study
@@ -105,7 +105,7 @@ class Backend:
         key = (self, program.digest, *(VARIED in node.reads for node in inputs.values()))
         if key not in _kernels:
             devices = self.devices
-            from ..kernels import device
+            from ..kernels.device import kernel as device
 
             new = device.Kernel(program, inputs, devices, self.precision == "double")
             _kernels.setdefault(key, new)

@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..designs.design import Box, per_run
-from ..kernels.arrays import evaluate
+from ..kernels.algebra.arrays import evaluate
+from ..kernels.algebra.graph import ZERO, Node, read, walk
 from ..kernels.batch import Batch, Doubles, Outcome, cancel_flag, summaries, track
-from ..kernels.graph import ZERO, Node, read, walk
 from ..kernels.program import SERIES, VARIED, Program
-from ..kernels.random import seeds
 from ..kernels.status import KEEPS_VALUES, Status
-from ..language.analyses import ANALYSIS, EFFECTIVE
+from ..kernels.steppers.random import seeds
 from ..language.outputs import Output
+from ..language.stability import ANALYSIS, EFFECTIVE
 from ..store.schema import Used
 from ..study.study import Study
-from .analyser import Analyser
 from .backend import NUMBA, Backend
-from .solving import Solving, solving
+from .dispatch import Solving, solving
+from .stability import Analyser
 
 Known = dict[Node, Doubles]  # each array ends in the axis of the runs, after that of time if any
 

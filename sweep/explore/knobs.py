@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..designs.drawn import DrawnSample
-from ..kernels.graph import Node
+from ..kernels.algebra.graph import Node
 from ..kernels.staging import is_static
 from ..language.ordering import parameters
 from ..language.syntax import Reference

@@ -12,8 +12,8 @@ from ..analysis.predictions import Predictor
 from ..analysis.thinning import means, spaced
 from ..errors import InputError
 from ..execution.simulator import Request, Runs, Simulator
+from ..kernels.algebra.graph import leaves
 from ..kernels.batch import Doubles
-from ..kernels.graph import leaves
 from ..kernels.status import Status
 from ..language.outputs import Output
 from ..reading.document import from_python

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, Span, nearest
-from ..kernels.graph import Cells, Shape
+from ..kernels.algebra.graph import Cells, Shape
 from ..reading.table import folded, read_table
 from ..reading.text import Files, plain
 from .arguments import bind, quoted

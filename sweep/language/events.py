@@ -1,7 +1,7 @@
 """The model's `at` and `every` statements, as events of the flat program."""
 
 from ..errors import InputError
-from ..kernels.graph import ONE, ZERO, Node
+from ..kernels.algebra.graph import ONE, ZERO, Node
 from ..kernels.program import Event, Solver
 from ..kernels.staging import is_static
 from ..kernels.status import Status

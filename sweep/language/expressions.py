@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..errors import InputError, Span, located, nearest
-from ..kernels.arrays import evaluate
+from ..kernels.algebra.arrays import evaluate
+from ..kernels.algebra.graph import Node, apply, constant, equal, fold, read, take, where
 from ..kernels.batch import Doubles
-from ..kernels.graph import Node, apply, constant, equal, fold, read, take, where
 from ..kernels.program import FIXED, STEP, TIME
 from . import syntax
 from .arguments import bind

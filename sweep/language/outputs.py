@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, Span, located
-from ..kernels.calculus import STEPWISE, derivative
-from ..kernels.graph import ONE, ZERO, Node, read, substitute, walk
-from ..kernels.operations import COMPARISONS, LOGICAL
+from ..kernels.algebra.calculus import STEPWISE, derivative
+from ..kernels.algebra.graph import ONE, ZERO, Node, read, substitute, walk
+from ..kernels.algebra.operations import COMPARISONS, LOGICAL
 from ..kernels.program import FLOW, SERIES, STATE, STEP, SUMMARY, TIME, Series, Solver, Summary
-from ..kernels.segment import just_after
 from ..kernels.status import Status
-from .analyses import ANALYSIS, EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, Analyses
+from ..kernels.steppers.segment import just_after
 from .arguments import bind
 from .dimensions import Scope
+from .stability import ANALYSIS, EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, Analyses
 from .syntax import Binder, Call, Expression
 from .system import System
 

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 
 from ..errors import InputError, Span
-from ..kernels.graph import ONE, ZERO, Node, add_up, cells_of, read, substitute, take
+from ..kernels.algebra.graph import ONE, ZERO, Node, add_up, cells_of, read, substitute, take
 from ..kernels.program import FLOW, STATE, Change, Compartment, Flow
 from ..kernels.staging import factors
 

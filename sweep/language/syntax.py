@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 from ..errors import Span
-from ..kernels.graph import Node
+from ..kernels.algebra.graph import Node
 
 
 @dataclass(frozen=True)

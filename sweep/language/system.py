@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, Span, located
-from ..kernels.graph import Node, constant, leaves, read, rewrite, substitute, where
+from ..kernels.algebra.graph import Node, constant, leaves, read, rewrite, substitute, where
 from ..kernels.program import FLOW, STATE, STEP, TIME, Change, Compartment, Flow
 from ..reading.text import Files
 from .dimensions import Scope

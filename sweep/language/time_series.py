@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, Span
-from ..kernels.graph import Node, constant, locate, lookup
+from ..kernels.algebra.graph import Node, constant, locate, lookup
 from ..kernels.program import TIME
-from ..kernels.recording import NEVER
+from ..kernels.run.recording import NEVER
 from ..reading.table import folded, read_table
 from ..reading.text import Files
 from .arguments import bind, quoted

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.graph import (
+from ..kernels.algebra.graph import (
     ZERO,
     Cells,
     Node,

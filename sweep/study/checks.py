@@ -7,12 +7,12 @@ import numpy as np
 from .. import limits
 from ..designs.chunks import Chunks
 from ..errors import InputError, Span, located
-from ..kernels.arrays import evaluate
-from ..kernels.choice import MOST_STIFF_CELLS, integrated
-from ..kernels.expansion import obstacle
-from ..kernels.graph import Node, leaves
+from ..kernels.algebra.arrays import evaluate
+from ..kernels.algebra.graph import Node, leaves
 from ..kernels.program import FIXED, SERIES, STEP, SUMMARY, VARIED
 from ..kernels.status import Status
+from ..kernels.steppers.choice import MOST_STIFF_CELLS, integrated
+from ..kernels.steppers.expansion import obstacle
 from ..language.outputs import Requirement
 from .stored_names import LONGEST_NAME
 from .study import Study

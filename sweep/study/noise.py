@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..kernels.graph import Node, apply, equal, where
+from ..kernels.algebra.graph import Node, apply, equal, where
 
 _ROUND_OFF = 1e-9
 

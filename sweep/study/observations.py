@@ -5,19 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, located, nearest
+from ..kernels.algebra.graph import (
+    Cells,
+    Node,
+    cells_of,
+    cellwise,
+    constant,
+    fold,
+    leaves,
+    take,
+    where,
+)
 from ..kernels.batch import Doubles, track
-from ..kernels.graph import Cells, Node, cells_of, cellwise, constant, fold, leaves, take, where
 from ..kernels.program import FIXED, SERIES
-from ..language.analyses import EFFECTIVE
 from ..language.arguments import bind
 from ..language.outputs import Output, Outputs
+from ..language.stability import EFFECTIVE
 from ..language.syntax import Call, Reference
 from ..reading.document import Entry
 from ..reading.text import Files
 from .clock import Clock
 from .columns import Column, Columns
 from .noise import NOISES
-from .timing import beginnings, check_timing, doubts, observed_times
+from .observed_times import beginnings, check_timing, doubts, observed_times
 from .values import expression
 
 _FIELDS = ("file", "noise", "time", "value", "of", "from", "interval")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..kernels.program import Solver
-from ..kernels.random import drawn_shapes, seed_inputs
+from ..kernels.steppers.random import drawn_shapes, seed_inputs
 from ..language.expressions import Expressions
 from ..language.model import Model
 from ..language.system import System

@@ -10,16 +10,16 @@ from .. import limits
 from ..designs.design import Design
 from ..designs.drawn import DrawnSample
 from ..errors import InputError
+from ..kernels.algebra.graph import Node, add_up, apply, read
 from ..kernels.batch import Doubles
-from ..kernels.graph import Node, add_up, apply, read
 from ..kernels.program import VARIED, Program
 from ..kernels.status import Status
-from ..language.analyses import Analyses
 from ..language.events import events_of
 from ..language.model import RESERVED, Model, Rule, read_model
 from ..language.names import spelled
 from ..language.outputs import Output, Outputs, Requirement
 from ..language.parser import parse_expression
+from ..language.stability import Analyses
 from ..language.syntax import Binder, Call, Given, Number, Reference
 from ..language.system import System
 from ..reading.document import Entry

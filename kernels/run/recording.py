@@ -1,9 +1,9 @@
 """Series: values at the saved times, read off the segments that cover them."""
 
-from .graph import Node, larger, read, where
-from .program import TIME, Program
-from .routine import Code
-from .segment import Segment, at, just_after
+from ..algebra.graph import Node, larger, read, where
+from ..algebra.routine import Code
+from ..program import TIME, Program
+from ..steppers.segment import Segment, at, just_after
 
 # The back end sets these. A time to save, and the saved time before it:
 SAVED, SAVED_BEFORE = read("saved"), read("saved before")

@@ -1,11 +1,10 @@
-"""Interval arithmetic: bounds on an expression over a stretch of time."""
+"""Interval arithmetic: bounds on an expression whose leaves lie in given ranges."""
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from .graph import Node, apply, equal, larger, rebuild, smaller, walk, where
-from .program import TIME
 
 Interval = tuple[Node, Node]
 _RISING = {
@@ -25,13 +24,17 @@ _RISING = {
 }
 
 
-def bounds(roots: Iterable[Node], since: Node, until: Node) -> list[Interval]:
-    """The least and the most that each root can be while only the time moves."""
-    roots, found = list(roots), {TIME: (since, until)}
-    for node in walk(roots, lambda node: not TIME.reads <= node.reads):
-        if node not in found:
-            moves = TIME.reads <= node.reads
-            found[node] = _bound(node, [found[arg] for arg in node.args]) if moves else (node, node)
+def bounds(roots: Iterable[Node], ranges: Mapping[Node, Interval]) -> list[Interval]:
+    """The least and the most that each root can be while some leaves keep to their `ranges`."""
+    roots, found = list(roots), dict(ranges)
+    moving = frozenset[str]().union(*(leaf.reads for leaf in ranges))
+    for node in walk(roots, lambda node: not node.reads & moving):
+        if node in found:
+            continue
+        if node.reads & moving:
+            found[node] = _bound(node, [found[arg] for arg in node.args])
+        else:
+            found[node] = node, node
     return [found[root] for root in roots]
 
 

@@ -6,14 +6,14 @@ is `RUNNING`; then `finish`.
 
 from dataclasses import dataclass, replace
 
-from .graph import ONE, ZERO, Node, apply, equal, finite, fold_all, read, smaller, where
-from .program import TIME, Program, Summary
+from ..algebra.graph import ONE, ZERO, Node, apply, equal, finite, fold_all, read, smaller, where
+from ..algebra.routine import Code, Routine, pruned
+from ..program import TIME, Program, Summary
+from ..status import Status
+from ..steppers import STEPPERS
+from ..steppers.segment import Segment
+from ..steppers.stepper import HORIZON, RUNNING, STATUS, STEPS
 from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
-from .routine import Code, Routine, pruned
-from .segment import Segment
-from .status import Status
-from .steppers import STEPPERS
-from .steppers.stepper import HORIZON, RUNNING, STATUS, STEPS
 from .summaries import SUMMARIES, Watcher
 from .timetable import Timetable
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.algebra.graph import Cells
 from ..kernels.batch import Doubles
-from ..kernels.graph import Cells
 from ..language.outputs import Output
 from ..reading.document import Entry
 from .clock import Clock

@@ -3,9 +3,9 @@
 import functools
 
 from ..errors import InputError, Span
-from ..kernels.graph import Node, read
+from ..kernels.algebra.graph import Node, read
 from ..kernels.program import Program, Solver
-from ..kernels.reproduction import Reproduction
+from ..kernels.stability.reproduction import Reproduction
 from .system import System
 
 ANALYSIS, EFFECTIVE = "analysis", "effective"  # the buffers of the scalars, and of the one series

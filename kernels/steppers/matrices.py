@@ -6,9 +6,9 @@ rejects a step, whose shorter successor has a heavier diagonal.
 
 import numpy as np
 
-from .calculus import derivatives
-from .graph import Node, add_up, cells_of, constant, equal, fold, spread, take, where
-from .routine import Code
+from ..algebra.calculus import derivatives
+from ..algebra.graph import Node, add_up, cells_of, constant, equal, fold, spread, take, where
+from ..algebra.routine import Code
 
 
 class Inverse:

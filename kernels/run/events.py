@@ -2,12 +2,12 @@
 
 import math
 
-from .graph import ONE, Node, apply, by_precision, fold_all, larger, where
-from .program import Event, Program
-from .routine import Code
-from .segment import just_after
-from .status import Status
-from .steppers.stepper import RUNNING, fail
+from ..algebra.graph import ONE, Node, apply, by_precision, fold_all, larger, where
+from ..algebra.routine import Code
+from ..program import Event, Program
+from ..status import Status
+from ..steppers.segment import just_after
+from ..steppers.stepper import RUNNING, fail
 
 _SLACK = by_precision(1e-12, 1e-6)
 

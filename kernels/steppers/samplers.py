@@ -7,9 +7,9 @@ and Insurance: Mathematics and Economics 12:39-45.
 import math
 from collections.abc import Callable
 
-from .graph import Node, apply, equal, finite, horner, smaller, where
+from ..algebra.graph import Node, apply, equal, finite, horner, smaller, where
+from ..algebra.routine import Code
 from .random import Streams
-from .routine import Code
 
 _SMALL_MEAN, _LONGEST_SEARCH = 10, 200
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)

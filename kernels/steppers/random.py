@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from .batch import Doubles
-from .graph import Node, Shape, apply, cells_of, read, take
-from .program import VARIED, Compartment, Flow
-from .routine import Code
+from ..algebra.graph import Node, Shape, apply, cells_of, read, take
+from ..algebra.routine import Code
+from ..batch import Doubles
+from ..program import VARIED, Compartment, Flow
 
 _FIRST_INPUT = 2**29  # past the study's own varied parameters
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -1,9 +1,9 @@
 """What `auto` does. It looks at the equations and at how runs end, never at a clock."""
 
+from ..algebra.graph import Node, walk
+from ..program import Program
+from ..status import Status
 from .expansion import nonlinear, obstacle
-from .graph import Node, walk
-from .program import Program
-from .status import Status
 
 MOST_STIFF_CELLS = 400  # a step costs their cube
 _MOST_TAYLOR_NODES, _MOST_TAYLOR_PRODUCTS = 400, 40  # past these it compiles for too long

@@ -4,14 +4,14 @@ import functools
 
 import numpy as np
 
-from ..kernels.arrays import evaluate
+from ..kernels.algebra.arrays import evaluate
+from ..kernels.algebra.calculus import derivatives
+from ..kernels.algebra.graph import ONE, ZERO, Node, read
 from ..kernels.batch import Doubles
-from ..kernels.calculus import derivatives
-from ..kernels.equilibrium import Equilibrium, Settler, Solve
-from ..kernels.graph import ONE, ZERO, Node, read
-from ..kernels.linearised import Known, stacked, unstacked
 from ..kernels.program import TIME
-from ..language.analyses import EFFECTIVE, Analyses
+from ..kernels.stability.equilibrium import Equilibrium, Settler, Solve
+from ..kernels.stability.linearised import Known, stacked, unstacked
+from ..language.stability import EFFECTIVE, Analyses
 from ..study.study import Study
 
 

@@ -6,12 +6,11 @@ ever sees smooth equations, and cannot step over a short window.
 
 import math
 
-from .calculus import derivative
-from .graph import (
+from ..algebra.calculus import derivative
+from ..algebra.graph import (
     ONE,
     ZERO,
     Node,
-    apply,
     equal,
     fold_all,
     lookup,
@@ -20,18 +19,13 @@ from .graph import (
     substitute,
     where,
 )
-from .intervals import bounds
-from .program import FLOW, STATE, STEP, TIME, Solver
-from .routine import Code
-from .segment import ROUND_OFF
+from ..algebra.intervals import bounds
+from ..algebra.routine import Code
+from ..program import STATE, TIME, Solver, follows_the_clock
 
 _SWITCHES = ("less", "less_equal", "floor", "locate")
 _PULSE_LEVELS = (-25.0, -1.0)  # of the exponent: a narrow pulse has begun, and is near its top
 _MOST_TRIES = 400
-
-
-def follows_the_clock(node: Node) -> bool:
-    return TIME.reads <= node.reads and not node.reads & {STATE, FLOW, *STEP.reads}
 
 
 class Switches:
@@ -101,7 +95,7 @@ class Switches:
         finest = 0.25 * (now - TIME)
         code.set({reach: now, width: (solver.stop - solver.start) / 64, tries: 0.0})
         with code.repeat_while((reach < solver.stop) & (width > finest) & (tries < _MOST_TRIES)):
-            steady = code.let(equal(*bounds([switch], reach, reach + width)[0]))
+            steady = code.let(equal(*bounds([switch], {TIME: (reach, reach + width)})[0]))
             ahead = where(steady, reach + width, reach)
             code.set({reach: ahead, width: width * where(steady, 2.0, 0.25), tries: tries + 1})
         return reach + smaller(width, finest)
@@ -111,20 +105,3 @@ def _slope(gap: Node) -> Node | None:
     """How fast it changes, if that is constant."""
     slope = derivative(gap, {TIME: ONE})
     return None if TIME.reads <= slope.reads else slope
-
-
-def forgiving(roots: list[Node]) -> list[Node]:
-    """For fixed steps: a switch that is due at a step, but for round-off, is due exactly then."""
-
-    def rule(node: Node) -> Node:
-        if not follows_the_clock(node) or node.op not in ("less", "less_equal", "equal", "floor"):
-            return node
-        a, b = node.args[0], node.args[-1]
-        slack = ROUND_OFF * abs(b)
-        if node.op == "floor":
-            return apply("floor", a + slack)
-        return {"less": a < b - slack, "less_equal": a <= b + slack, "equal": abs(a - b) <= slack}[
-            node.op
-        ]
-
-    return rewrite(roots, rule)

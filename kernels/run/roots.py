@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .calculus import derivative
-from .graph import ONE, Node, Shape, by_precision, equal, larger, smaller, where
-from .routine import Code
-from .segment import OFFSET, at
+from ..algebra.calculus import derivative
+from ..algebra.graph import ONE, Node, Shape, by_precision, equal, larger, smaller, where
+from ..algebra.routine import Code
+from ..steppers.segment import OFFSET, at
 
 _PRECISION = by_precision(2.0**-36, 2.0**-20)  # of the first bracket
 _SECANT_TRIES = 12

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from ..algebra.graph import Node, smaller
+from ..algebra.routine import Code
+from ..program import TIME, Program
+from ..steppers.segment import clear_of
+from ..steppers.stepper import HORIZON, Stepper
 from .events import Events
-from .graph import Node, smaller
-from .program import TIME, Program
-from .routine import Code
-from .segment import clear_of
-from .steppers.stepper import HORIZON, Stepper
 from .switches import Switches
 
 _INSTANT = ("final", "at")

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from .graph import ONE, ZERO, Node, add_up, apply, rebuild, rewrite, walk
-from .program import STATE, TIME
-from .routine import Code
+from ..algebra.graph import ONE, ZERO, Node, add_up, apply, rebuild, rewrite, walk
+from ..algebra.routine import Code
+from ..program import STATE, TIME
 
 _LINEAR = {"add", "sub", "neg", "take", "fold"}
 _SMOOTH = _LINEAR | {"read", "mul", "div", "pow", "sqrt", "exp", "log", "sin", "cos", "tanh"}

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .batch import Doubles, Outcome
-from .graph import ZERO, Node, constant, read, rewrite
+from ..algebra.graph import ZERO, Node, constant, read, rewrite
+from ..batch import Doubles, Outcome
+from ..program import TIME, VARIED, Compartment, Program, Summary
+from ..status import KEEPS_VALUES
 from .linearised import Jacobian, Known, eigenvalues, solved, stacked, subset, unstacked
-from .program import TIME, VARIED, Compartment, Program, Summary
-from .status import KEEPS_VALUES
 
 Solve = Callable[[Program, Known, int], Outcome]
 _WINDOWS, _GROWTH, _NEWTON_STEPS = 14, 4, 12

@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
-from .batch import Doubles
+from ..algebra.graph import ZERO, Node, leaves, rebuild, substitute, walk
+from ..batch import Doubles
+from ..program import TIME, Program
+from ..staging import factors
 from .equilibrium import Settler, Solve
-from .graph import ZERO, Node, leaves, rebuild, substitute, walk
 from .linearised import Jacobian, Known, eigenvalues, solved, stacked, subset, unstacked
-from .program import TIME, Program
-from .staging import factors
 
 
 class Reproduction:

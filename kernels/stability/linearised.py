@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .arrays import evaluate
-from .batch import Doubles
-from .calculus import derivatives
-from .graph import ZERO, Node, read
+from ..algebra.arrays import evaluate
+from ..algebra.calculus import derivatives
+from ..algebra.graph import ZERO, Node, read
+from ..batch import Doubles
 
 Known = Mapping[Node, Doubles]  # each array ends in an axis of runs, or of one
 

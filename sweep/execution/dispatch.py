@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.arrays import evaluate
+from ..kernels.algebra.arrays import evaluate
 from ..kernels.batch import Batch, Outcome
-from ..kernels.choice import first_choice, second_chances
-from ..kernels.linearised import subset
 from ..kernels.program import Program
+from ..kernels.stability.linearised import subset
 from ..kernels.staging import stage
+from ..kernels.steppers.choice import first_choice, second_chances
 from .backend import NUMBA, Backend, Kernel
 
 

@@ -4,12 +4,12 @@ import functools
 import math
 from collections.abc import Callable
 
-from .calculus import derivative
-from .graph import ONE, ZERO, Node, equal, larger, rewrite, smaller, where
-from .program import TIME, Solver, Summary
+from ..algebra.calculus import derivative
+from ..algebra.graph import ONE, ZERO, Node, equal, larger, rewrite, smaller, where
+from ..algebra.routine import Code
+from ..program import TIME, Solver, Summary
+from ..steppers.segment import OFFSET, Segment, at, just_after
 from .roots import crests, crossing
-from .routine import Code
-from .segment import OFFSET, Segment, at, just_after
 
 
 class Watcher:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .graph import (
+from ..algebra.graph import (
     ZERO,
     Node,
     by_precision,
@@ -14,7 +14,7 @@ from .graph import (
     read,
     substitute,
 )
-from .program import TIME, Solver
+from ..program import TIME, Solver
 
 OFFSET = read("offset")  # time since the segment began
 # Times this close, relative to their size, are the same time.

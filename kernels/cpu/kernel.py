@@ -1,0 +1,111 @@
+"""A program's machine code, loaded and called on a batch of runs."""
+
+import ctypes
+import functools
+import os
+import threading
+from collections.abc import Mapping
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from ..algebra.graph import Node
+from ..batch import Batch, Doubles, Outcome, scored
+from ..program import Program
+from ..run.recording import NEVER
+from ..staging import OWN, SHARED
+from .cache import MachineCode, cached
+
+_PADDING = 8  # doubles in the widest vector, and in a cache line
+_DEVICES = frozenset({"numba:cpu"})
+_compiling = threading.Lock()
+_kernels: dict[str, "Kernel"] = {}
+
+
+def kernel_for(program: Program) -> "Kernel":
+    with _compiling:
+        if program.digest not in _kernels:
+            _kernels[program.digest] = Kernel(program)
+        return _kernels[program.digest]
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    """The CPU that Numba compiles for, and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    features = os.environ.get("NUMBA_CPU_FEATURES")
+    return name, llvm.get_host_cpu_features().flatten() if features is None else features
+
+
+def _widths(program: Program) -> tuple[int, int]:
+    """Runs in flight, and doubles in a register. Small models need several to hide latency."""
+    features = _processor()[1].split(",")
+    vector = 8 if "+avx512f" in features else 4 if {"+avx", "+avx2"} & set(features) else 2
+    if sum(state.size for state in program.states) > 16:
+        return vector, vector
+    # A Taylor step has parallel work of its own, and series in flight compete for the cache.
+    return (2 if program.solver.stepper == "taylor" or program.series else 4) * vector, vector
+
+
+class Kernel:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        widths = _widths(program)
+
+        def build() -> MachineCode:
+            from .driver import compile_kernel  # only a cold cache pays for importing Numba
+
+            return compile_kernel(program, *widths)
+
+        code = cached(f"{program.digest} {widths} {_processor()}", build)
+        machine = llvm.Target.from_default_triple().create_target_machine()
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_code))
+        self._engine.finalize_object()
+        # Numba's calling convention puts a result slot and an exception slot first.
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 14)
+        self._function = prototype(self._engine.get_function_address(code.entry))
+        self._heap_doubles = code.heap_doubles
+
+    def __call__(self, inputs: Mapping[Node, Doubles], batch: Batch) -> Outcome:
+        program, runs = self._program, batch.runs
+        heap = np.zeros(self._heap_doubles + _PADDING)
+        heap = heap[-heap.ctypes.data // 8 % _PADDING :]
+        times = np.concatenate([[-NEVER], batch.times, np.full(_PADDING + 1, NEVER)])
+        outcome = Outcome.empty(program, batch)
+        series = np.array([array.ctypes.data for array in outcome.series], dtype=np.int64)
+        slots = np.zeros(2, dtype=np.int64)
+        shared, common, varied_cells, varied = _packed(inputs, runs)
+        arguments = (
+            *(slots[:1], slots[1:], heap, shared, common),
+            *(varied_cells, len(varied_cells), varied, runs),
+            *(times, len(batch.times), series, outcome.results, batch.cancelled),
+        )
+        self._function(*(x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments))
+        score = None
+        if batch.score is not None:
+            score = scored(
+                batch.score, program, batch.known, outcome.results, outcome.series
+            ).copy()
+        return Outcome(outcome.results, outcome.series, score, _DEVICES)
+
+
+def _packed(inputs: Mapping[Node, Doubles], runs: int) -> tuple[np.ndarray, ...]:
+    """SHARED; OWN where it is the same for every run; its other cells, and their values."""
+    buffers = {
+        name: np.zeros(1 + sum(leaf.size for leaf in inputs if name in leaf.reads))
+        for name in (OWN, SHARED)
+    }
+    cells: list[int] = []
+    rows = [np.empty((0, runs))]
+    for leaf, values in inputs.items():
+        name, offset = leaf.detail
+        if values.shape[-1] == 1:
+            buffers[name][offset : offset + leaf.size] = values.ravel()
+        else:
+            cells += range(offset, offset + leaf.size)
+            rows.append(values.reshape(leaf.size, runs))
+    varied = np.ascontiguousarray(np.concatenate(rows))
+    return buffers[SHARED], buffers[OWN], np.array(cells, dtype=np.int64), varied

@@ -1,0 +1,1 @@
+"""A whole run around a stepper: its stops, events, summaries and series."""

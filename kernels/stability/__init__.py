@@ -1,0 +1,1 @@
+"""Reproduction numbers and equilibria, from the equations' Jacobians."""
