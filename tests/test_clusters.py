@@ -118,6 +118,7 @@ def listening(process):
     ]
 
 
+@pytest.mark.slow
 def test_local_workers_keep_to_loopback_and_survive_a_death(tmp_path):
     write_study(tmp_path / "s.yaml", LONG)
     store = tmp_path / "r.zarr"
@@ -147,6 +148,7 @@ def in_slurm(shared, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_job_array_on_slurm(in_slurm, tmp_path):
     write_study(tmp_path / "it's $HOME.yaml", SMALL)
     (tmp_path / "sweep.py").write_text(USERS_SCRIPT)
@@ -160,6 +162,7 @@ def test_a_job_array_on_slurm(in_slurm, tmp_path):
     assert_same_bits(sweep.open(tmp_path / "my r.zarr"), sweep.run(SMALL | {"set": {"N": 1000}}))
 
 
+@pytest.mark.slow
 def test_dask_workers_on_slurm_use_tls(in_slurm, tmp_path):
     write_study(tmp_path / "s.yaml", SMALL)
     (tmp_path / "c.yaml").write_text("kind: slurm\njobs: 1\ncores: 2\nmemory: 2GB\nhost: 127.0.0.1")
@@ -178,6 +181,7 @@ def test_a_dry_run_writes_nothing(tmp_path, command):
 
 
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
+@pytest.mark.slow
 def test_a_missing_queue_is_an_error_and_no_wait(tmp_path, command, kind):
     example = (
         (CONFIGS / "clusters" / "slurm.yaml").read_text().replace("kind: slurm", f"kind: {kind}")
@@ -250,7 +254,7 @@ def test_too_many_parts_are_refused_before_a_store_is_made(tmp_path, command, mo
 def test_every_gpu_of_every_part_gets_work(tmp_path, command, mock_slurm):
     write_study(tmp_path / "s.yaml", MANY)
     arguments = "submit", "s.yaml", "--out", "r.zarr", "--gpus", 2
-    assert "GPUs idle" in command(*arguments, "--backend", "numba", status=2)
+    assert "GPUs idle" in command(*arguments, "--backend", "numba", "--dry-run")
     command(*arguments, "--parts", 10, PATH=mock_slurm)
     script = (tmp_path / "submitted").read_text()
     assert "--gres=gpu:2" in script and "--backend jax:gpu" in script

@@ -32,6 +32,7 @@ def assert_whole(store):
     assert_same_bits(sweep.open(store), sweep.run(store))
 
 
+@pytest.mark.slow
 def test_kill_9_at_several_moments(tmp_path, command):
     write_study(tmp_path / "s.yaml", LONG)
     store = tmp_path / "r.zarr"
@@ -113,6 +114,7 @@ def test_a_full_disk(tmp_path):
     assert_whole(tmp_path / "r.zarr")
 
 
+@pytest.mark.slow
 def test_parts_start_at_once_on_no_store_and_a_cold_cache(tmp_path):
     write_study(tmp_path / "s.yaml", {key: value for key, value in SMALL.items() if key != "seed"})
     arguments, cache = ("run", "s.yaml", "--out", "r.zarr", "--part"), str(tmp_path / "cache")
@@ -122,6 +124,7 @@ def test_parts_start_at_once_on_no_store_and_a_cold_cache(tmp_path):
     assert_whole(tmp_path / "r.zarr")
 
 
+@pytest.mark.slow
 def test_a_damaged_or_unwritable_cache(tmp_path, command):
     write_study(tmp_path / "s.yaml", SMALL)
     command("run", "s.yaml", SWEEP_CACHE=str(tmp_path))

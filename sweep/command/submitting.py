@@ -28,8 +28,7 @@ def backend_name(asked: str | None, gpus: int | None) -> str:
     if not gpus:
         return asked or "numba"
     if asked in ("numba", "jax:cpu"):
-        problem = f"the back end '{asked}' would leave the GPUs idle"
-        raise InputError(problem, None, "Leave out --backend, or --gpus.")
+        warn(f"the back end '{asked}' leaves the GPUs idle. Leave out --backend, or --gpus.")
     return "jax:gpu" if asked is None or asked == "jax" else asked
 
 
