@@ -6,7 +6,7 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from helpers import MEASLES, assert_same_bits, run, scipy_solution, statuses, study
-from test_kernels import observed_order
+from test_steppers import observed_order
 
 import sweep
 from sweep.kernels.cpu.driver import numba_kernel
@@ -124,7 +124,7 @@ def test_where_taylor_cannot_go():
 
 @pytest.mark.parametrize("stepper", ["rk", "taylor", "stiff", "gillespie", "binomial"])
 @pytest.mark.slow
-def test_kernels_compile_for_aarch64(stepper, monkeypatch):
+def test_steppers_compile_for_aarch64(stepper, monkeypatch):
     """The kernel as Numba builds it for two-lane vectors, through LLVM's AArch64 code generator."""
     monkeypatch.setattr(intrinsics, "_has_slow_denormals", lambda module: False)
     solver = {"method": stepper} if stepper in ("gillespie", "binomial") else {"algorithm": stepper}
