@@ -5,7 +5,7 @@ import ctypes
 import llvmlite.binding as llvm
 from timing import best_seconds
 
-from sweep.execution.dispatch import Solving
+from sweep.execution.dispatch import Dispatcher
 from sweep.execution.simulator import Request, Simulator
 from sweep.kernels.algebra.graph import walk
 from sweep.kernels.algebra.routine import Assign
@@ -52,8 +52,8 @@ def peak_flops(turns: int = 2 * 10**7) -> float:
 def flops_per_run(content: dict) -> float:
     """Additions and multiplications in the steps alone: no idle lanes, series or elementary functions."""
     study = read_study(read_recipe(content))
-    solving = Solving(study.program)
-    attempt = assemble(solving.programs[solving.first]).attempt
+    dispatcher = Dispatcher(study.program)
+    attempt = assemble(dispatcher.programs[dispatcher.first]).attempt
     nodes = (node for s in attempt if isinstance(s, Assign) for node in walk(s.values.values()))
     each = sum(
         n.args[0].size if n.op == "fold" else n.size

@@ -17,11 +17,16 @@ from .program import SERIES, SUMMARY, Program
 from .status import Status
 
 Doubles = NDArray[np.float64]
+Known = Mapping[Node, Doubles]  # the values of leaves, each ending in an axis of runs, or of one
 
 
 def cancel_flag() -> NDArray[np.int64]:
     """Set its one entry, from any thread, and the kernels that were given it return at once."""
     return np.zeros(1, dtype=np.int64)
+
+
+def subset(known: Known, runs: np.ndarray) -> dict[Node, Doubles]:
+    return {leaf: x if x.shape[-1] == 1 else x[..., runs] for leaf, x in known.items()}
 
 
 def track(series: Node, times: int) -> Node:

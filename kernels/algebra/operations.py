@@ -51,8 +51,9 @@ LOGICAL = frozenset({"not", "and", "or"})
 def operate(xp: Any, op: str, *operands: Array) -> Array:
     """Apply `op` with the array module `xp`. Truth values count as 0 and 1 in arithmetic."""
     numbers = list(operands)
-    for i in () if op in LOGICAL else range(op == "where", len(numbers)):
-        if numbers[i].dtype.kind == "b":
+    for i, operand in enumerate(operands):
+        is_condition = op in LOGICAL or (op == "where" and i == 0)
+        if operand.dtype.kind == "b" and not is_condition:
             numbers[i] = numbers[i] * 1.0
     if op in _NAMED:
         return getattr(xp, _NAMED[op])(*numbers)

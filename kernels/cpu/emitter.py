@@ -21,6 +21,8 @@ _IN_PLACE = ("read", "constant", "take")  # nodes that need no computing, only a
 
 
 class Emitter:
+    """Holds the function being written, and the values that the present statement has computed."""
+
     def __init__(self, builder: ir.IRBuilder, frame: Frame, width: int) -> None:
         self.builder, self.frame, self.lanes = builder, frame, Lanes(builder, width)
         self._numbers: dict[Node, LLVMValue] = {}

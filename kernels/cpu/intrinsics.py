@@ -36,6 +36,8 @@ def _inline(result: types.Type, emit: Callable[..., LLVMValue]) -> Any:
 
 
 class Intrinsics:
+    """Holds the frame that all of one kernel's routines share."""
+
     def __init__(self, assembly: Assembly, inputs: list[Node], width: int) -> None:
         everything = assembly.start + assembly.attempt + assembly.advance + assembly.finish
         nodes = [node for pair in assignments(everything) for node in pair]

@@ -17,6 +17,7 @@ from ..staging import OWN, SHARED
 from .cache import MachineCode, cached
 
 _PADDING = 8  # doubles in the widest vector, and in a cache line
+_MOST_SMALL_CELLS = 16  # a larger model has enough independent work in one register
 _DEVICES = frozenset({"numba:cpu"})
 _compiling = threading.Lock()
 _kernels: dict[str, "Kernel"] = {}
@@ -42,14 +43,23 @@ def _processor() -> tuple[str, str]:
 def _widths(program: Program) -> tuple[int, int]:
     """Runs in flight, and doubles in a register. Small models need several to hide latency."""
     features = _processor()[1].split(",")
-    vector = 8 if "+avx512f" in features else 4 if {"+avx", "+avx2"} & set(features) else 2
-    if sum(state.size for state in program.states) > 16:
+    vector = _register_doubles(set(features))
+    if sum(state.size for state in program.states) > _MOST_SMALL_CELLS:
         return vector, vector
     # A Taylor step has parallel work of its own, and series in flight compete for the cache.
-    return (2 if program.solver.stepper == "taylor" or program.series else 4) * vector, vector
+    registers = 2 if program.solver.stepper == "taylor" or program.series else 4
+    return registers * vector, vector
+
+
+def _register_doubles(features: set[str]) -> int:
+    if "+avx512f" in features:
+        return 8
+    return 4 if {"+avx", "+avx2"} & features else 2
 
 
 class Kernel:
+    """Holds a program's machine code. A call brings its own memory, so threads may share one."""
+
     def __init__(self, program: Program) -> None:
         self._program = program
         widths = _widths(program)

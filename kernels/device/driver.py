@@ -23,6 +23,8 @@ _AT_ONCE = 4  # saved times
 
 
 class Driver:
+    """Holds a program's routines, and which of their variables the time loop must carry."""
+
     def __init__(self, program: Program, inputs: list[Node]) -> None:
         self._inputs, self._assembly = inputs, assemble(program)
         self._shapes = [series.shape for series in program.series]

@@ -33,6 +33,8 @@ def read_first(routine: Routine) -> set[Node]:
 
 
 class Interpreter:
+    """Runs routines on `width` runs at once. The values are passed in and returned."""
+
     def __init__(self, width: int) -> None:
         self.width = width
 

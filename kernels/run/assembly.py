@@ -57,6 +57,8 @@ def assemble(program: Program) -> Assembly:
 
 
 class _Run:
+    """Holds the parts of a run, which all write into one `Code`."""
+
     def __init__(self, program: Program) -> None:
         self.code = code = Code()
         kind = STEPPERS[program.solver.stepper]

@@ -14,6 +14,8 @@ _INSTANT = ("final", "at")
 
 
 class Timetable:
+    """Holds the time of the next stop, and the program with its switches held."""
+
     def __init__(self, code: Code, program: Program, stepper: type[Stepper]) -> None:
         self._code, self._next = code, code.variable()
         self._events = Events(code, program, stepper.counts_heads)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..algebra.graph import ZERO, Node, constant, read, rewrite
-from ..batch import Doubles, Outcome
+from ..batch import Doubles, Known, Outcome, subset
 from ..program import TIME, VARIED, Compartment, Program, Summary
 from ..status import KEEPS_VALUES
-from .linearised import Jacobian, Known, eigenvalues, solved, stacked, subset, unstacked
+from .linearised import Jacobian, eigenvalues, solved, stacked, unstacked
 
 Solve = Callable[[Program, Known, int], Outcome]
 _WINDOWS, _GROWTH, _NEWTON_STEPS = 14, 4, 12

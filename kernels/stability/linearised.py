@@ -1,15 +1,13 @@
 """The equations and their exact Jacobians at given states, for whole batches, in NumPy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..algebra.arrays import evaluate
 from ..algebra.calculus import derivatives
 from ..algebra.graph import ZERO, Node, read
-from ..batch import Doubles
-
-Known = Mapping[Node, Doubles]  # each array ends in an axis of runs, or of one
+from ..batch import Doubles, Known
 
 
 def stacked(
@@ -30,10 +28,6 @@ def unstacked(cells: Doubles, nodes: Sequence[Node]) -> dict[Node, Doubles]:
         node: part.reshape(node.shape + cells.shape[1:])
         for node, part in zip(nodes, parts, strict=True)
     }
-
-
-def subset(known: Known, runs: np.ndarray) -> dict[Node, Doubles]:
-    return {leaf: x if x.shape[-1] == 1 else x[..., runs] for leaf, x in known.items()}
 
 
 class Jacobian:

@@ -5,11 +5,11 @@ import functools
 import numpy as np
 
 from ..algebra.graph import ZERO, Node, leaves, rebuild, substitute, walk
-from ..batch import Doubles
+from ..batch import Doubles, Known, subset
 from ..program import TIME, Program
 from ..staging import factors
 from .equilibrium import Settler, Solve
-from .linearised import Jacobian, Known, eigenvalues, solved, stacked, subset, unstacked
+from .linearised import Jacobian, eigenvalues, solved, stacked, unstacked
 
 
 class Reproduction:

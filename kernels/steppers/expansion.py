@@ -86,7 +86,9 @@ class Expansion:
                     self._series[node][k] = rebuild(node, [self.term(node.args[0], k)])
 
     def term(self, node: Node, k: int) -> Node:
-        return self._series[node][k] if moves(node) else ZERO if k else node
+        if moves(node):
+            return self._series[node][k]
+        return ZERO if k else node
 
     def _next(self, node: Node, k: int) -> Node:
         term, a, b = self.term, node.args[0], node.args[-1]

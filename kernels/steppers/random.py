@@ -47,6 +47,8 @@ def _mixed(z: Words) -> Words:
 
 
 class Streams:
+    """Holds a generator's state for each cell of each shape that is drawn."""
+
     def __init__(self, code: Code, inputs: tuple[Node, ...], shapes: list[Shape]) -> None:
         self._code, self._inputs = code, inputs
         self._states = {shape: [code.variable(shape) for _ in inputs] for shape in shapes}

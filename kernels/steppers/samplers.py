@@ -6,6 +6,7 @@ and Insurance: Mathematics and Economics 12:39-45.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from ..algebra.graph import Node, apply, equal, finite, horner, smaller, where
 from ..algebra.routine import Code
@@ -13,6 +14,17 @@ from .random import Streams
 
 _SMALL_MEAN, _LONGEST_SEARCH = 10, 200
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class _Hat:
+    """The curve above a distribution from which candidates are drawn, in Hormann's terms."""
+
+    a: Node  # the weight of its tails
+    b: Node  # the width of its body
+    centre: Node
+    scale: Node  # lifts it above the distribution
+    squeeze: Node  # below this height a candidate is accepted at once
 
 
 def poisson(code: Code, streams: Streams, mean: Node, count: Node) -> None:
@@ -32,14 +44,14 @@ def poisson(code: Code, streams: Streams, mean: Node, count: Node) -> None:
                 - _tail(k)
             )
 
-        hat = (
-            -0.059 + 0.02483 * b,
-            b,
-            mean + 0.43,
-            1.1239 + 1.1328 / (b - 3.4),
-            0.9277 - 3.6224 / (b - 2),
+        hat = _Hat(
+            a=-0.059 + 0.02483 * b,
+            b=b,
+            centre=mean + 0.43,
+            scale=1.1239 + 1.1328 / (b - 3.4),
+            squeeze=0.9277 - 3.6224 / (b - 2),
         )
-        _reject(code, streams, count, code.let_all(hat), math.inf, log_probability)
+        _reject(code, streams, count, hat, math.inf, log_probability)
 
 
 def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -> None:
@@ -49,9 +61,8 @@ def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -
     mean, odds = code.let_all([n * p, p / (1 - p)])
     code.set({count: 0.0})
     with code.when(_each(count) & (mean > 0) & (mean < _SMALL_MEAN)):
-        log_q = where(
-            1 - p < 1, _log(1 - p) * p / (1 - (1 - p)), -p
-        )  # undoes the rounding of 1 - p
+        # The quotient undoes the rounding of 1 - p.
+        log_q = where(1 - p < 1, _log(1 - p) * p / (1 - (1 - p)), -p)
         _invert(code, streams, count, apply("exp", n * log_q), odds * (n - count) / (count + 1))
         code.set({count: smaller(count, n)})
     with code.when(_each(count) & (mean >= _SMALL_MEAN) & finite(mean)):
@@ -67,8 +78,14 @@ def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -
             logs = (n + 1) * _log(rest / left) + (k + 0.5) * _log(odds * left / (k + 1))
             return at_mode + logs - _tail(k) - _tail(n - k)
 
-        hat = -0.0873 + 0.0248 * b + 0.01 * p, b, mean + 0.5, (2.83 + 5.1 / b) * sd, 0.92 - 4.2 / b
-        _reject(code, streams, count, code.let_all(hat), n, log_ratio)
+        hat = _Hat(
+            a=-0.0873 + 0.0248 * b + 0.01 * p,
+            b=b,
+            centre=mean + 0.5,
+            scale=(2.83 + 5.1 / b) * sd,
+            squeeze=0.92 - 4.2 / b,
+        )
+        _reject(code, streams, count, hat, n, log_ratio)
     code.set({count: where(chance > 0.5, n - count, count)})
 
 
@@ -83,11 +100,11 @@ def _reject(
     code: Code,
     streams: Streams,
     count: Node,
-    hat: list[Node],
+    hat: _Hat,
     most: Node | float,
     log_target: Callable[[Node], Node],
 ) -> None:
-    a, b, centre, scale, squeeze = hat
+    a, b, centre, scale, squeeze = code.let_all(vars(hat).values())
     code.set({count: -1.0})
     with code.repeat_while(count < 0):
         u, v = streams.uniform(count.shape) - 0.5, streams.uniform(count.shape)

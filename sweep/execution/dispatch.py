@@ -1,4 +1,4 @@
-"""Run a flat program on a batch of parameter values, with a second stepper for runs that need one."""
+"""Send a batch to a program's kernel, and the runs that fail there to those of other steppers."""
 
 import functools
 from dataclasses import replace
@@ -6,29 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.algebra.arrays import evaluate
-from ..kernels.batch import Batch, Outcome
+from ..kernels.batch import Batch, Outcome, subset
 from ..kernels.program import Program
-from ..kernels.stability.linearised import subset
 from ..kernels.staging import stage
 from ..kernels.steppers.choice import first_choice, second_chances
 from .backend import NUMBA, Backend, Kernel
 
 
-class Solving:
+class Dispatcher:
+    """Holds a staged program once for each stepper that may run it. Kernels compile on first use."""
+
     def __init__(self, program: Program, backend: Backend = NUMBA) -> None:
-        self.staged, self._backend = stage(backend.within_reach(program)), backend
-        self.first, self._chances = program.solver.stepper, []
+        self._backend = backend
+        self.staged = stage(backend.within_reach(program))
+        self.first = program.solver.stepper
+        self._chances = {}
         if self.first == "auto":
             self.first = first_choice(self.staged.program)
-            self._chances = second_chances(program, self.first)
-        yields = "stiff" in dict(self._chances)
-        self.programs = {
-            name: replace(
-                self.staged.program,
-                solver=replace(self.staged.program.solver, stepper=name, yields=yields),
-            )
-            for name in (self.first, *dict(self._chances))
-        }
+            self._chances = dict(second_chances(program, self.first))
+        self.programs = {name: self._with_stepper(name) for name in (self.first, *self._chances)}
 
     def kernel(self, stepper: str) -> Kernel:
         return self._backend.kernel(self.programs[stepper], self.staged.inputs)
@@ -36,12 +32,20 @@ class Solving:
     def __call__(self, batch: Batch) -> tuple[Outcome, set[str]]:
         """Also says which steppers were used."""
         outcome, used = self._attempt(self.first, batch), {self.first}
-        for stepper, endings in self._chances if outcome.status.any() else ():
-            if (again := np.flatnonzero(np.isin(outcome.status, endings))).size:
+        if not outcome.status.any():
+            return outcome, used
+        for stepper, endings in self._chances.items():
+            again = np.flatnonzero(np.isin(outcome.status, endings))
+            if again.size:
                 retry = replace(batch, known=subset(batch.known, again), runs=len(again), into={})
                 outcome.put(again, self._attempt(stepper, retry))
                 used.add(stepper)
         return outcome, used
+
+    def _with_stepper(self, stepper: str) -> Program:
+        program = self.staged.program
+        solver = replace(program.solver, stepper=stepper, yields="stiff" in self._chances)
+        return replace(program, solver=solver)
 
     def _attempt(self, stepper: str, batch: Batch) -> Outcome:
         wanted = self.staged.inputs
@@ -50,5 +54,5 @@ class Solving:
 
 
 @functools.lru_cache(maxsize=8)
-def solving(program: Program) -> Solving:
-    return Solving(program)
+def dispatcher_for(program: Program) -> Dispatcher:
+    return Dispatcher(program)

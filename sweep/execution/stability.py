@@ -1,23 +1,28 @@
-"""The analysis outputs: reproduction numbers, the growth rate and the equilibrium."""
+"""The stability outputs: reproduction numbers, the growth rate and the equilibrium."""
 
 import functools
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels.algebra.arrays import evaluate
 from ..kernels.algebra.calculus import derivatives
 from ..kernels.algebra.graph import ONE, ZERO, Node, read
-from ..kernels.batch import Doubles
-from ..kernels.program import TIME
+from ..kernels.batch import Batch, Doubles, Known, Outcome
+from ..kernels.program import TIME, Program
 from ..kernels.stability.equilibrium import Equilibrium, Settler, Solve
-from ..kernels.stability.linearised import Known, stacked, unstacked
-from ..language.stability import EFFECTIVE, Analyses
+from ..kernels.stability.linearised import stacked, unstacked
+from ..kernels.status import KEEPS_VALUES, Status
+from ..language.stability import EFFECTIVE, StabilityRequests
 from ..study.study import Study
+from .dispatch import dispatcher_for
 
 
-class Analyser:
+class StabilityOutputs:
+    """Works out what a study requests, on the CPU, from the results of its kernel."""
+
     def __init__(self, study: Study) -> None:
-        self._program, self._wanted = study.program, study.analyses
+        self._program, self._wanted = study.program, study.stability
 
     @functools.cached_property
     def _settler(self) -> Settler:
@@ -27,13 +32,19 @@ class Analyser:
         if not self._wanted.leaves:
             return 0
         cells = sum(state.size for state in self._program.states)
-        return cells * cells * (1 + times * bool(self._wanted.saved_states))
+        jacobians = 1 + times if self._wanted.saved_states else 1
+        return cells * cells * jacobians
 
-    def scalars(
-        self, known: Known, results: Known, runs: int, solve: Solve
-    ) -> tuple[dict[Node, Doubles], np.ndarray]:
-        """The value of each leaf, and for which runs an equilibrium was wanted and not found."""
-        wanted: Analyses = self._wanted
+    def numbers(
+        self, known: Known, status: NDArray[np.uint8], cancelled: NDArray[np.int64]
+    ) -> tuple[Known, NDArray[np.uint8]]:
+        """The value of each leaf, and the statuses with those of missing equilibria added."""
+
+        def solve(program: Program, values: Known, runs: int) -> Outcome:
+            return dispatcher_for(program)(Batch(values, runs, cancelled=cancelled))[0]
+
+        runs = len(status)
+        wanted: StabilityRequests = self._wanted
         kinds, states = {kind for kind, _ in wanted.leaves}, self._program.states
         lost, values = np.zeros(runs, dtype=bool), {}
         with np.errstate(all="ignore"):
@@ -41,7 +52,8 @@ class Analyser:
                 free = wanted.reproduction.disease_free(known, runs, solve)
                 lost |= np.isnan(free[states[0]]).reshape(-1, runs).any(axis=0)
             if wanted.final_states:
-                last = stacked(wanted.final_states, states, results, (runs,))
+                last = stacked(wanted.final_states, states, known, (runs,))
+                last[:, ~np.isin(status, KEEPS_VALUES)] = np.nan
                 rest, point = self._equilibrium(last, known, solve)
                 lost |= np.isnan(rest.stable)
             for (kind, value), leaf in wanted.leaves.items():
@@ -58,7 +70,9 @@ class Analyser:
                         values[leaf] = rest.stable
                     case "equilibrium_period":
                         values[leaf] = rest.period
-        return values, lost
+        status = status.copy()
+        status[lost & (status == Status.OK)] = Status.NO_EQUILIBRIUM
+        return values, status
 
     def series(self, known: Known, times: Doubles, runs: int) -> dict[Node, Doubles]:
         """`known` holds the parameters and the saved series, each ending in the axes (time, run)."""

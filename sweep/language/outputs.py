@@ -13,12 +13,12 @@ from ..kernels.status import Status
 from ..kernels.steppers.segment import just_after
 from .arguments import bind
 from .dimensions import Scope
-from .stability import ANALYSIS, EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, Analyses
+from .stability import EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, STABILITY, StabilityRequests
 from .syntax import Binder, Call, Expression
 from .system import System
 
 _MOVING = {STATE, FLOW, *TIME.reads, *STEP.reads}
-_RESULTS = {SUMMARY, SERIES, ANALYSIS, EFFECTIVE}
+_RESULTS = {SUMMARY, SERIES, STABILITY, EFFECTIVE}
 _TIMES = ("equilibrium_period", "peak_time", "trough_time", "first_time")
 
 
@@ -56,12 +56,12 @@ class Outputs:
         self.expressions = system.expressions
         self.summaries: dict[Summary, Node] = {}
         self.series: dict[Series, Node] = {}
-        self.analyses = Analyses(system, solver)
+        self.stability = StabilityRequests(system, solver)
         self.requirements: list[Requirement] = []
         self.expressions.functions |= {
             **dict.fromkeys(("peak", "peak_time", "trough", "trough_time"), self._extreme),
             **dict.fromkeys(("total", "mean"), self._integral),
-            **dict.fromkeys((*OF_INFECTION, *OF_EQUILIBRIUM), self._analysis),
+            **dict.fromkeys((*OF_INFECTION, *OF_EQUILIBRIUM), self._stability_output),
             "final": self._final,
             "at": self._at,
             "first_time": self._first_time,
@@ -84,12 +84,14 @@ class Outputs:
 
         missing = {leaf for summary, leaf in self.summaries.items() if summary.kind == "first_time"}
         missing |= {
-            leaf for (kind, _), leaf in self.analyses.leaves.items() if kind == "equilibrium_period"
+            leaf
+            for (kind, _), leaf in self.stability.leaves.items()
+            if kind == "equilibrium_period"
         }
         is_time = isinstance(expression, Call) and expression.function.name in _TIMES
         last = {leaf: s.value for s, leaf in self.summaries.items() if s.kind in ("final", "at")}
         yes_no = last.get(value, value).op in COMPARISONS | LOGICAL
-        yes_no |= value is self.analyses.leaves.get(("equilibrium_stable", ZERO))
+        yes_no |= value is self.stability.leaves.get(("equilibrium_stable", ZERO))
         value = self.from_results(value)
         description = expression.span.comment or model.description(expression.span.text)
         optional = bool(missing.intersection(walk([value])))
@@ -194,15 +196,15 @@ class Outputs:
             self.expressions.warnings.append(located(problem, call.span, cure))
         return self._summary("first_time", condition)
 
-    def _analysis(self, call: Call, scope: Scope) -> Node:
+    def _stability_output(self, call: Call, scope: Scope) -> Node:
         kind, states = call.function.name, [c.state for c in self._system.compartments]
         arguments = bind(call, ["x"] if kind == "equilibrium" else [])
         value = self._watched(arguments["x"], scope) if arguments else ZERO
         if kind in OF_EQUILIBRIUM:
-            self.analyses.final_states = [self._summary("final", state) for state in states]
+            self.stability.final_states = [self._summary("final", state) for state in states]
         if kind == "effective_reproduction_number":
-            self.analyses.saved_states = [self.from_results(state) for state in states]
-        return self.analyses.leaf(kind, value, call.span)
+            self.stability.saved_states = [self.from_results(state) for state in states]
+        return self.stability.leaf(kind, value, call.span)
 
     def _incidence(self, call: Call, scope: Scope) -> Node:
         value = self._watched(bind(call, ["flow"])["flow"], scope, counts_flows=True)

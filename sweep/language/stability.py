@@ -1,4 +1,4 @@
-"""Which analysis outputs a study asks for, and what the kernel must keep for them."""
+"""Which stability outputs a study asks for: reproduction numbers, growth rates and equilibria."""
 
 import functools
 
@@ -8,12 +8,14 @@ from ..kernels.program import Program, Solver
 from ..kernels.stability.reproduction import Reproduction
 from .system import System
 
-ANALYSIS, EFFECTIVE = "analysis", "effective"  # the buffers of the scalars, and of the one series
+STABILITY, EFFECTIVE = "stability", "effective"  # the buffers of the scalars, and of the one series
 OF_INFECTION = ("basic_reproduction_number", "effective_reproduction_number", "growth_rate")
 OF_EQUILIBRIUM = ("equilibrium", "equilibrium_stable", "equilibrium_period")
 
 
-class Analyses:
+class StabilityRequests:
+    """Holds a leaf for each that is asked for, and the states that a kernel must keep for them."""
+
     def __init__(self, system: System, solver: Solver) -> None:
         self._system, self._solver = system, solver
         self.leaves: dict[tuple[str, Node], Node] = {}  # by kind and argument
@@ -32,7 +34,7 @@ class Analyses:
     def leaf(self, kind: str, value: Node, span: Span) -> Node:
         self._check(kind, span)
         is_series = kind == "effective_reproduction_number"
-        leaf = read(EFFECTIVE) if is_series else read(ANALYSIS, len(self.leaves), value.shape)
+        leaf = read(EFFECTIVE) if is_series else read(STABILITY, len(self.leaves), value.shape)
         return self.leaves.setdefault((kind, value), leaf)
 
     def _check(self, kind: str, span: Span) -> None:

@@ -143,7 +143,7 @@ def _idle_parameters(study: Study) -> list[str]:
             [c.compartment for c in event.changes] if event.assigns is None else [event.assigns]
         ):
             feeds[program.states[index]] += parts
-    feeds |= {leaf: [value, *program.states] for (_, value), leaf in study.analyses.leaves.items()}
+    feeds |= {leaf: [value, *program.states] for (_, value), leaf in study.stability.leaves.items()}
     pending = [output.value for output in study.outputs]
     pending += [x for o in study.observations for x in (o.output.value, *o.arguments)]
     for leaf in leaves(pending):

@@ -19,7 +19,7 @@ from ..language.model import RESERVED, Model, Rule, read_model
 from ..language.names import spelled
 from ..language.outputs import Output, Outputs, Requirement
 from ..language.parser import parse_expression
-from ..language.stability import Analyses
+from ..language.stability import StabilityRequests
 from ..language.syntax import Binder, Call, Given, Number, Reference
 from ..language.system import System
 from ..reading.document import Entry
@@ -45,7 +45,7 @@ class Study:
     outputs: list[Output]
     observations: list[Observation]
     requirements: list[Requirement]
-    analyses: Analyses
+    stability: StabilityRequests
 
     @property
     def fixed(self) -> dict[Node, Doubles]:
@@ -124,13 +124,13 @@ def read_study(recipe: Recipe) -> Study:
     system.expressions.warnings += variation.warnings
     refuse_dependent_ranges(recipe, variation, system.expressions)
     clock = read_clock(recipe.section("time"), system.expressions)
-    solving = read_solver(recipe.section("solver"), model, clock, system.expressions)
-    solver = solving.solver(clock, system)
-    design = Design(tuple(variation.axes), variation.sample, solving.replicates)
+    settings = read_solver(recipe.section("solver"), model, clock, system.expressions)
+    solver = settings.solver(clock, system)
+    design = Design(tuple(variation.axes), variation.sample, settings.replicates)
     limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
 
     events, needs = events_of(system, solver)
-    needs += _whole_counts(system) if solving.replicates else []
+    needs += _whole_counts(system) if settings.replicates else []
     wanted = Outputs(system, solver)
     outputs = [
         replace(o, description=recipe.descriptions.get(o.name, o.description))
@@ -156,8 +156,8 @@ def read_study(recipe: Recipe) -> Study:
         events,
     )
     return Study(
-        *(recipe, model, system, design, clock, solving, program, varied),
-        *(outputs, observations, wanted.requirements + needs, wanted.analyses),
+        *(recipe, model, system, design, clock, settings, program, varied),
+        *(outputs, observations, wanted.requirements + needs, wanted.stability),
     )
 
 

@@ -22,7 +22,7 @@ from scipy import stats
 
 import sweep
 from sweep.execution.backend import Backend
-from sweep.execution.dispatch import Solving
+from sweep.execution.dispatch import Dispatcher
 from sweep.kernels.device.driver import Driver
 from sweep.reading.document import from_python
 from sweep.study.recipe import read_recipe
@@ -87,10 +87,10 @@ def test_the_back_ends_agree_on_the_examples(path):
 def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
     outputs = {"top": "peak(sum(I))", "new": "incidence(infection)"}
     program = read_study(read_recipe(study(BUSY, 5, solver=solver, outputs=outputs))).program
-    solving = Solving(program, Backend("jax"))
-    driver = Driver(solving.programs[solving.first], list(solving.staged.inputs))
+    dispatcher = Dispatcher(program, Backend("jax"))
+    driver = Driver(dispatcher.programs[dispatcher.first], list(dispatcher.staged.inputs))
     with jax.enable_x64(True):
-        inputs = [np.zeros((*leaf.shape, 1)) for leaf in solving.staged.inputs]
+        inputs = [np.zeros((*leaf.shape, 1)) for leaf in dispatcher.staged.inputs]
         kernel = jax.jit(lambda inputs, times: driver(inputs, times, 64))
         text = jax.export.export(kernel, platforms=["cuda"])(inputs, np.arange(3.0)).mlir_module()
     assert "stablehlo.while" in text
