@@ -6,6 +6,7 @@ from ..analysis.agreement import DROP, Ranges, agreement
 from ..analysis.labels import outputs_of, runs_per_scenario, score_of
 from ..analysis.overview import endings, extent
 from ..errors import InputError
+from ..findings.phrases import design_line
 from ..kernels.status import Status
 from ..store.provenance import FIT, Provenance
 from ..store.schema import ADVICE, STATUS
@@ -40,11 +41,6 @@ def summarise(result: xr.Dataset) -> None:
         _drivers(result, [name for name in names if "time" not in result[name].dims] or names)
     if score:
         _fit(result, score)
-
-
-def design_line(sizes: dict[str, int], runs: int) -> str:
-    crossed = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
-    return counted(runs, "run") + (f" ({crossed})" if crossed else "")
 
 
 def _runs(result: xr.Dataset) -> None:

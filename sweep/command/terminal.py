@@ -8,9 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from rich.console import Console
 from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
-from rich.table import Table
+from rich.table import Table as Grid
 
+from ..findings.forms import Alert, Finding, Section, Statement, Table, Title
 from ..wording import figure
+
+_INDENT = 2
 
 
 def _console(stderr: bool = False) -> Console:
@@ -39,14 +42,37 @@ def say_devices(attrs: Mapping[str, str], precision: str) -> None:
         say(f"  but on the CPU: {', '.join(on_cpu.split())}")
 
 
-def table(rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> None:
+def table(
+    rows: Iterable[Iterable[object]], header: Iterable[str] = (), indent: int = _INDENT
+) -> None:
     titles = list(header)
-    grid = Table(box=None, show_header=bool(titles), header_style="dim", pad_edge=False)
+    grid = Grid(box=None, show_header=bool(titles), header_style="dim", pad_edge=False)
     for title in titles:
         grid.add_column(title, overflow="fold")
     for row in rows:
         grid.add_row(*(figure(cell) if isinstance(cell, float) else str(cell) for cell in row))
-    _console().print(Padding(grid, (0, 0, 0, 2), expand=False))
+    _console().print(Padding(grid, (0, 0, 0, indent), expand=False))
+
+
+def lay_out(findings: Iterable[Finding], indent: int = 0) -> None:
+    """Each is printed as it comes, so that a later fault does not hide it."""
+    for finding in findings:
+        match finding:
+            case Title():
+                say(finding.text, "bold")
+            case Statement():
+                say(" " * indent + finding.text, "yellow" if finding.is_caution else "")
+                lay_out(finding.details, indent + _INDENT)
+            case Table():
+                table(finding.rows, finding.header, indent)
+            case Alert():
+                warn(finding.text)
+            case Section():
+                if finding.heading:
+                    heading(finding.heading)
+                else:
+                    say()
+                lay_out(finding.findings, indent + _INDENT)
 
 
 @contextlib.contextmanager

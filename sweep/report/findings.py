@@ -6,11 +6,11 @@ import xarray as xr
 from ..analysis.drivers import drivers
 from ..analysis.labels import outputs_of, score_of, strata_of
 from ..errors import InputError
+from ..findings.phrases import called
 from ..store.provenance import FIT, Provenance
 from ..wording import percent
 from .of_data import given_data, of_data, of_fit
 from .of_outputs import of_output
-from .phrases import called
 
 _MOST_OUTPUTS = 8
 

@@ -8,9 +8,9 @@ import xarray as xr
 from ..analysis.agreement import Ranges, agreement, least_allowed
 from ..analysis.estimates import estimates
 from ..analysis.overview import extent
+from ..findings.phrases import DIGITS, amount, called, joined
 from ..store.blocks import blocks, loaded
 from ..wording import figure, settings, span
-from .phrases import DIGITS, amount, called, joined
 
 
 def of_fit(result: xr.Dataset) -> Iterator[str]:

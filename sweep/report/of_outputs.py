@@ -5,8 +5,8 @@ import xarray as xr
 
 from ..analysis.labels import grid_of, strata_of, unit_of
 from ..analysis.thinning import means, quantiles, thinned
+from ..findings.phrases import DIGITS, amount, called, joined
 from ..wording import percent, settings, span
-from .phrases import DIGITS, amount, called, joined
 
 _MOST_CELLS, _MOST_LISTED = 2**22, 8
 
