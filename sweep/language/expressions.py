@@ -112,17 +112,19 @@ class Expressions:
                 return self.lower(amount, scope) / self.lower(period, scope)
             case syntax.Prefix(operator=sign, operand=operand):
                 inner = self.lower(operand, scope)
-                return inner if sign == "+" else -inner if sign == "-" else ~inner
+                if sign == "+":
+                    return inner
+                return -inner if sign == "-" else ~inner
             case Chain():
                 return self._chain(expression, scope)
             case syntax.Summation(term=term, binders=binders):
                 return self._sum(term, list(binders), scope)
             case Call():
                 return self._call(expression, scope)
-        cure = "Lists are for indexed values, as in 'pop[a in age] = [1000, 4000]'."
-        raise InputError(
-            "a number is needed here", expression.span, cure * isinstance(expression, syntax.List)
-        )
+        cure = ""
+        if isinstance(expression, syntax.List):
+            cure = "Lists are for indexed values, as in 'pop[a in age] = [1000, 4000]'."
+        raise InputError("a number is needed here", expression.span, cure)
 
     def bare_dimensions(self, expression: Expression) -> list[Binder]:
         """Indices for the dimensions of the names in `expression` that have none of their own."""

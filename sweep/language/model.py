@@ -35,6 +35,8 @@ class Term:
 
 @dataclass(frozen=True)
 class Movement:
+    """A flow, or an event that moves an amount: the compartments it takes from and adds to."""
+
     statement: syntax.Transfer
     name: str | None
     binders: tuple[Binder, ...]
@@ -44,6 +46,8 @@ class Movement:
 
 @dataclass
 class Model:
+    """A model's checked statements, sorted by kind and name. Their values are still syntax."""
+
     source: Source
     unit: str = "days"
     dimensions: Dimensions = field(default_factory=Dimensions)

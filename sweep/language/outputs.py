@@ -24,6 +24,8 @@ _TIMES = ("equilibrium_period", "peak_time", "trough_time", "first_time")
 
 @dataclass(frozen=True)
 class Output:
+    """One output of a study: its expression, and how its values are labelled."""
+
     name: str
     value: Node  # reads parameters, SUMMARY and SERIES
     axes: tuple[str, ...]  # the model's dimensions
@@ -51,6 +53,8 @@ class Requirement:
 
 
 class Outputs:
+    """Turns outputs into expressions, and collects the summaries and series that they need."""
+
     def __init__(self, system: System, solver: Solver) -> None:
         self._system, self._solver = system, solver
         self.expressions = system.expressions
@@ -123,7 +127,7 @@ class Outputs:
         if value.reads & _RESULTS:
             cure = "Use compartments, parameters and flows: peak(infection) is the highest rate."
             raise InputError(
-                "a summary, an incidence or an analysis cannot stand inside another",
+                "a summary, an incidence or a stability output cannot stand inside another",
                 argument.span,
                 cure,
             )

@@ -16,7 +16,10 @@ from . import syntax
 from .names import spelled
 from .units import unit_named
 
-_PIECES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|(#.*)|([(\[])|([)\]])|(\n|\Z)""")
+_PIECES = re.compile(
+    r"""(?P<string>"[^"\n]*"|'[^'\n]*')|(?P<comment>#.*)"""
+    r"|(?P<opening>[(\[])|(?P<closing>[)\]])|(?P<line_end>\n|\Z)"
+)
 _CONTINUES = re.compile(r"[-+*/^,]\s*\Z")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*(e[-+]?[0-9]+)?")
 _CHAINS = ("expression", "conjunction", "comparison", "sum", "product", "power")
@@ -43,17 +46,17 @@ def _statements(source: Source) -> Iterator[tuple[Span, str, str]]:
     start = done = 0
     code, comment, opened = "", "", []
     for piece in _PIECES.finditer(text):
-        code += text[done : piece.start()] + (" " * len(piece[0]) if piece[2] else piece[0])
+        code += text[done : piece.start()] + (" " * len(piece[0]) if piece["comment"] else piece[0])
         done = piece.end()
-        if piece[2]:
+        if piece["comment"]:
             comment = source.text[piece.start() : done].lstrip("# \t").rstrip()
-        elif piece[3]:
+        elif piece["opening"]:
             opened.append(piece.start())
-        elif piece[4] and opened:
+        elif piece["closing"] and opened:
             opened.pop()
-        elif piece[5] is not None and not opened:
+        elif piece["line_end"] is not None and not opened:
             line = code[code.rfind("\n", 0, -1) + 1 :]
-            if piece[5] and _CONTINUES.search(line) and _carries_on(code, text, done):
+            if piece["line_end"] and _CONTINUES.search(line) and _carries_on(code, text, done):
                 continue
             if code.strip():
                 yield source.span(start, start + len(code.rstrip())), code.rstrip(), comment

@@ -11,6 +11,8 @@ from ..kernels.staging import factors
 
 @dataclass(frozen=True)
 class Staged:
+    """The compartments and flows after one compartment is split into Erlang stages."""
+
     compartments: list[Compartment]
     flows: list[Flow]
     totals: dict[Node, Node]  # what the old compartment and its exits now stand for

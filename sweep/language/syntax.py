@@ -11,6 +11,8 @@ from ..kernels.algebra.graph import Node
 
 @dataclass(frozen=True)
 class Expression:
+    """A piece of a formula, with its place in the text."""
+
     span: Span
 
     def parts(self) -> Iterator[Expression]:
@@ -118,6 +120,8 @@ class List(Expression):
 
 @dataclass(frozen=True)
 class Statement:
+    """One statement of a model, with its place in the text."""
+
     span: Span
 
 
@@ -156,6 +160,8 @@ class Transfer(Statement):
 
 @dataclass(frozen=True)
 class Scheduled(Statement):
+    """An event: what happens, when it first does, and how it repeats."""
+
     action: Equation | Transfer
     first: Expression | None
     period: Expression | None = None

@@ -16,6 +16,8 @@ from .syntax import Call, Reference
 
 @dataclass(frozen=True)
 class Coverage:
+    """The times over which a series has data, and where the model names it."""
+
     first: float
     last: float
     span: Span

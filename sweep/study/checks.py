@@ -23,6 +23,9 @@ _TAKEN = {
     "sample": "the sample's dimension",
     "replicate": "the replicates' dimension",
 }
+_RUNS_TRIED = 2**14  # enough to catch a count that is seldom whole, and still instant
+_TIME_ROUND_OFF = 1e-12  # relative to the ends of the run
+_STEP_ROUND_OFF = 1e-6  # in steps
 
 
 def check(study: Study) -> list[str]:
@@ -56,7 +59,7 @@ def _is_broken(study: Study, need: Requirement) -> bool:
     if VARIED in need.holds.reads:
         if need.status != Status.NOT_A_COUNT:
             return False
-        box = Chunks.of_at_most(2**14, design.shape[:-1])[0] + (slice(0, 1),)
+        box = Chunks.of_at_most(_RUNS_TRIED, design.shape[:-1])[0] + (slice(0, 1),)
         values = design.parameters(box, design.drawn(box))
         known |= {leaf: values[item.name] for leaf, item in study.varied.items()}
     return not evaluate([need.holds], known)[0].all()
@@ -122,7 +125,7 @@ def _check_algorithm(study: Study) -> None:
 
 def _check_coverage(study: Study) -> None:
     clock = study.clock
-    slack = 1e-12 * max(abs(clock.start), abs(clock.stop))
+    slack = _TIME_ROUND_OFF * max(abs(clock.start), abs(clock.stop))
     for series in study.system.coverage:
         if clock.start < series.first - slack or clock.stop > series.last + slack:
             problem = (
@@ -173,7 +176,7 @@ def _between_steps(study: Study) -> list[str]:
         return []
     times = np.append(study.kernel_times, clock.stop)
     counts = (times - clock.start) / step
-    between = times[np.abs(counts - np.round(counts)) > 1e-6]
+    between = times[np.abs(counts - np.round(counts)) > _STEP_ROUND_OFF]
     if not between.size:
         return []
     problem = (

@@ -20,10 +20,14 @@ from .values import expression, numbers, steps
 
 _USUAL_TIMES = 200
 _LONGEST_CALENDAR = 1e11  # seconds; dates end with the year 9999
+_TIME_ROUND_OFF = 1e-14  # relative to the ends of the run
+_ROUND_MULTIPLES = (1, 2, 5, 10)
 
 
 @dataclass(frozen=True)
 class Clock:
+    """A run's start, stop and saved times, and the calendar that turns dates into times."""
+
     start: float
     stop: float
     times: Doubles | None  # None leaves the choice to `round_times`
@@ -58,14 +62,15 @@ class Clock:
         return times
 
     def holds(self, times: Doubles) -> np.ndarray:
-        slack = 1e-14 * max(abs(self.start), abs(self.stop))
+        slack = _TIME_ROUND_OFF * max(abs(self.start), abs(self.stop))
         return (times >= self.start - slack) & (times <= self.stop + slack)
 
     def round_times(self, step: float | None) -> Doubles:
         """About 200 round times; with a fixed step, a whole number of steps apart."""
         wanted = (self.stop - self.start) / _USUAL_TIMES / (step or 1)
         decade = 10.0 ** math.floor(math.log10(wanted))
-        spacing = min((decade * m for m in (1, 2, 5, 10)), key=lambda s: abs(math.log(s / wanted)))
+        spacings = [decade * multiple for multiple in _ROUND_MULTIPLES]
+        spacing = min(spacings, key=lambda s: abs(math.log(s / wanted)))
         return self.every(max(spacing, 1) * step if step else spacing)
 
     def every(self, spacing: float) -> Doubles:

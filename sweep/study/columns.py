@@ -22,6 +22,8 @@ _GAPS = MISSING | {"~", ".nan", "<na>", "nat"}
 
 @dataclass(frozen=True)
 class Column:
+    """A column of observed numbers, and the place where each was written."""
+
     values: Doubles  # NaN in a gap
     span_of: Callable[[int], Span]
 

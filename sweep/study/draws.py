@@ -28,6 +28,8 @@ _SCORES = ("log_likelihood", "squared_error")
 
 @dataclass(frozen=True)
 class _Column:
+    """A column of a table of parameter sets, read only when it is needed."""
+
     title: Span
     read: Callable[[], Doubles]
 

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from ..kernels.algebra.graph import Node, apply, equal, where
 
 _ROUND_OFF = 1e-9
+_STIRLING_FROM = 1e4  # the size of a negative binomial
 
 
 @dataclass(frozen=True)
 class Noise:
+    """An observation model: its arguments, its log-probability, and whether it is for counts."""
+
     arguments: tuple[str, ...]
     log_probability: Callable[..., Node]  # of (observed, modelled, *arguments)
     counts: bool
@@ -48,7 +51,7 @@ def _negative_binomial(k: Node, mean: Node, size: Node) -> Node:
     exact = apply("log_gamma", k + size) - apply("log_gamma", size) - k * _log(size)
     # For a large size that difference is all round-off, and Stirling's series takes over.
     stirling = (k + size - 0.5) * apply("log1p", k / size) - k - k / (12 * size * (k + size))
-    rising = where(size > 1e4, stirling, exact)
+    rising = where(size > _STIRLING_FROM, stirling, exact)
     return (
         rising - _log_factorial(k) + _times_log(k, mean) - (size + k) * apply("log1p", mean / size)
     )

@@ -13,11 +13,14 @@ from ..reading.document import Entry
 from .clock import Clock
 from .columns import Column
 
+_TIMING_KEYS = ("time", "from", "interval")
+_UNEVEN = 1.5  # longest interval over shortest: above that of months, below that of a missed row
+
 
 def check_timing(
     entry: Entry, fields: dict[str, Entry], output: Output, counts: bool, clock: Clock
 ) -> None:
-    given = [key for key in ("time", "from", "interval") if key in fields]
+    given = [key for key in _TIMING_KEYS if key in fields]
     if given and not output.is_series:
         problem = f"'{output.name}' is one number per run"
         raise InputError(problem, entry.where, f"Remove '{given[0]}'.")
@@ -35,7 +38,7 @@ def check_timing(
         raise InputError(
             "calendar months and years differ in length", fields["interval"].span, cure
         )
-    if len(given) == 3:
+    if len(given) == len(_TIMING_KEYS):
         raise InputError("'time', 'from' and 'interval' are one too many", entry.where, "Keep two.")
 
 
@@ -93,7 +96,7 @@ def doubts(
     lengths, gaps = times - since[order], (since[order][1:] - times[:-1])[follows]
     lengths = lengths[lengths > 0]
     if "from" not in fields and "interval" not in fields:
-        if lengths.size and lengths.max() > 1.5 * lengths.min():
+        if lengths.size and lengths.max() > _UNEVEN * lengths.min():
             cure = "Each is taken to begin where the last ended, and the first at the start. "
             cure += "If that is not so, give 'interval' or 'from'."
             yield (

@@ -19,10 +19,14 @@ from .values import GRIDS
 
 KEYS = ("model", "set", "vary", "sample", "seed", "time", "solver", "outputs", "observe")
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+_DRAWN_SEEDS = 2**32  # short enough to copy by hand
+_LARGEST_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A study as written: its sections, its model's text and its files, not yet interpreted."""
+
     sections: dict[str, Entry]
     model: Source
     seed: int  # as written, or else drawn
@@ -84,8 +88,9 @@ def read_recipe(study: StudyLike) -> Recipe:
 
 def _seed(entry: Entry | None) -> int:
     if entry is None:
-        return secrets.randbelow(2**32)
-    if not entry.text.isdecimal() or len(entry.text) > 19 or int(entry.text) >= 2**63:
+        return secrets.randbelow(_DRAWN_SEEDS)
+    is_short = len(entry.text) <= len(str(_LARGEST_SEED))
+    if not (entry.text.isdecimal() and is_short and int(entry.text) <= _LARGEST_SEED):
         raise InputError(
             "a seed is a whole number from 0 to 2^63 - 1", entry.span, "Write 'seed: 1'."
         )

@@ -22,10 +22,16 @@ _KEYS = {
 }
 _ALGORITHMS = ("auto", "rk", "taylor", "stiff")
 _MAX_STEPS = dict.fromkeys(_KEYS, 10**8) | {"ode": 10**6}
+_LEAST_RTOL = 1e-14  # below this, round-off outweighs the error of a step
+_FEWEST_ODE_STEPS = 8  # in a run, unless max_step is given
+_LOOK_AHEADS = 1000  # in a Gillespie run: the stretches over which moving rates are bounded
+_STEP_ROUND_OFF = 1e-9  # in steps
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The study's `solver` section, with the defaults filled in."""
+
     method: str
     stepper: str
     step: float
@@ -69,7 +75,7 @@ def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressio
     if method == "ode":
         _refuse_steps(model, method)
         rtol, atol = setting("rtol", DEFAULT_RTOL), LEAST_ATOL
-        if not 1e-14 <= rtol < 1:
+        if not _LEAST_RTOL <= rtol < 1:
             raise InputError("rtol must be from 1e-14 to below 1", fields["rtol"].span, "Try 1e-8.")
         if "atol" in fields and expressions.number(expression(fields["atol"])):
             atol = max(positive(fields["atol"], expressions), LEAST_ATOL)
@@ -78,7 +84,7 @@ def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressio
             if "algorithm" in fields
             else "auto"
         )
-        step = setting("max_step", (clock.stop - clock.start) / 8)
+        step = setting("max_step", (clock.stop - clock.start) / _FEWEST_ODE_STEPS)
         return Settings(method, algorithm, step, max_steps, rtol, atol)
 
     replicates = None
@@ -89,13 +95,12 @@ def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressio
             if "replicates" in fields
             else 1
         )
-    if method == "gillespie":  # its step only limits how far ahead moving rates are bounded
-        return Settings(
-            method, method, (clock.stop - clock.start) / 1000, max_steps, replicates=replicates
-        )
+    if method == "gillespie":
+        look_ahead = (clock.stop - clock.start) / _LOOK_AHEADS
+        return Settings(method, method, look_ahead, max_steps, replicates=replicates)
 
     step = setting("step", 1.0)
-    if not 1 - 1e-9 <= (count := (clock.stop - clock.start) / step) <= max_steps:
+    if not 1 - _STEP_ROUND_OFF <= (count := (clock.stop - clock.start) / step) <= max_steps:
         span = fields["step"].span if "step" in fields else entry.where
         cure = f"Change the step, so that there are from 1 to max_steps ({max_steps:,})."
         raise InputError(f"the run would take {count:.3g} steps", span, cure)

@@ -31,9 +31,13 @@ from .solver import Settings, read_solver
 from .values import expression
 from .variation import Varied, read_variation, refuse_dependent_ranges
 
+_COUNT_ROUND_OFF = 1e-12  # relative: 0.07 * 100 is a whole number of people
+
 
 @dataclass(frozen=True)
 class Study:
+    """A study ready to run: its model, design, clock and outputs, and the program for them."""
+
     recipe: Recipe
     model: Model
     system: System
@@ -165,7 +169,7 @@ def _whole_counts(system: System) -> list[Requirement]:
     needs = []
     for name, compartment in zip(system.model.initials, system.compartments, strict=False):
         count = apply("floor", compartment.initial + 0.5)
-        holds = (count >= 0) & (abs(compartment.initial - count) <= 1e-12 * count)
+        holds = (count >= 0) & (abs(compartment.initial - count) <= _COUNT_ROUND_OFF * count)
         problem = f"a stochastic solver counts heads, and {name}(0) is not a whole number of them, 0 or more"
         cure = "Count people and not proportions, and round where needed: floor(x + 0.5)."
         needs.append(

@@ -12,6 +12,12 @@ from ..language.syntax import Call, Expression, List, Number
 from ..reading.document import Entry
 
 GRIDS = ("linspace", "geomspace", "range")
+_STEP_ROUND_OFF = 1e-9  # in steps
+_TIDY_DIGITS = 11  # significant, in the largest value
+_TIDY_FROM, _TIDY_TO = 1e-10, 1e12  # sizes at which rounding scales by an exact power of ten
+_TIDY_ULPS = 4  # the most that tidying may move a value
+_SHORT_DIGITS = 4  # significant, in a value of geomspace that is snapped
+_SHORT_ROUND_OFF = 1e-13
 
 
 def expression(entry: Entry) -> Expression:
@@ -40,16 +46,16 @@ def numbers(entry: Entry, expressions: Expressions) -> Doubles:
 
 def steps(start: float, stop: float, step: float) -> Doubles:
     """From `start` up to and including `stop`, free of round-off such as 0.30000000000000004."""
-    return tidy(start + step * np.arange(np.floor((stop - start) / step + 1e-9) + 1))
+    return tidy(start + step * np.arange(np.floor((stop - start) / step + _STEP_ROUND_OFF) + 1))
 
 
 def tidy(values: Doubles) -> Doubles:
     """Snap to short decimals where only round-off differs, so that `.sel(theta=0.07)` finds them."""
     scale = np.abs(values).max(initial=0.0)
-    if not 1e-10 < scale < 1e12:
+    if not _TIDY_FROM < scale < _TIDY_TO:
         return values
-    rounded = np.round(values, 11 - int(np.ceil(np.log10(scale)))) + 0.0
-    return np.where(np.abs(rounded - values) <= 4 * np.spacing(scale), rounded, values)
+    rounded = np.round(values, _TIDY_DIGITS - int(np.ceil(np.log10(scale)))) + 0.0
+    return np.where(np.abs(rounded - values) <= _TIDY_ULPS * np.spacing(scale), rounded, values)
 
 
 def _grid(call: Call, expressions: Expressions) -> Doubles:
@@ -74,6 +80,8 @@ def _grid(call: Call, expressions: Expressions) -> Doubles:
         )
     values = np.geomspace(start, stop, count)
     scale = 10.0 ** np.floor(np.log10(np.abs(values)))
-    short = np.flatnonzero(np.abs(np.round(values / scale, 3) - values / scale) < 1e-13)
-    values[short] = [float(f"{value:.4g}") for value in values[short]]
+    mantissas = values / scale
+    excess = np.abs(np.round(mantissas, _SHORT_DIGITS - 1) - mantissas)
+    short = np.flatnonzero(excess < _SHORT_ROUND_OFF)
+    values[short] = [float(f"{value:.{_SHORT_DIGITS}g}") for value in values[short]]
     return values

@@ -42,6 +42,8 @@ _OWNERS = {"second_order": "sobol", "levels": "morris", "from": "table"}
 
 @dataclass(frozen=True)
 class Varied:
+    """A parameter, starting value or cell that the study varies."""
+
     name: str
     target: Reference
     span: Span
@@ -49,6 +51,8 @@ class Varied:
 
 @dataclass
 class Variation:
+    """What `vary` and `sample` ask for: the grid's axes and the sample."""
+
     varied: list[Varied] = field(default_factory=list)
     axes: list[Axis] = field(default_factory=list)
     sample: Sample | None = None
@@ -75,7 +79,8 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
     if not section.items():
         if laws:
             cure = "Say how to draw from it: 'sample: {method: lhs, n: 1024}'."
-            cure += " To fit it to the data, use sweep fit." * recipe.is_only_for_fitting
+            if recipe.is_only_for_fitting:
+                cure += " To fit it to the data, use sweep fit."
             raise InputError("a distribution needs a sample", recipe.section("vary").where, cure)
         return variation
     fields = section.fields(("method", "n", *_OWNERS), required=["method"])
