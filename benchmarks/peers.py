@@ -25,6 +25,8 @@ CHECKED, SECONDS = 256, 0.25
 
 @dataclass
 class Entry:
+    """One solver in the comparison, and what was measured of it."""
+
     name: str
     solve: solvers.Solve
     runs: int = CHECKED  # a whole number of its batches
@@ -48,7 +50,7 @@ def entries(load: Workload) -> list[Entry]:
         small = len(load.start) <= 16
         found += [
             Entry(f"heyoka, {n} registers", solvers.heyoka(load, n))
-            for n in (1, 2, 4)[: 1 + 2 * small]
+            for n in ((1, 2, 4) if small else (1,))
         ]
         found += [
             Entry(f"diffrax, batch {n}", solvers.diffrax(load, n), max(n, CHECKED))
@@ -78,7 +80,9 @@ def calibrate(entry: Entry, load: Workload, exact: np.ndarray) -> None:
         began = time.perf_counter()
         entry.solve(many, tolerance)
         entry.curve += ((error, (time.perf_counter() - began) / len(many)),)
-        if (beyond := beyond + (error < TARGET or beyond > 0)) > 1:
+        if error < TARGET or beyond:
+            beyond += 1
+        if beyond > 1:
             return
 
 
@@ -103,9 +107,8 @@ def compare(load: Workload, peak: float, words: list[str]) -> tuple[list[Entry],
         parameters = load.parameters(sizes[entry.name])
         calls[entry.name] = lambda e=entry, p=parameters: e.solve(p, e.tolerance)
     cost = {name: seconds / sizes[name] for name, seconds in best_seconds(calls, 4).items()}
-    best = {
-        e.name.split(",")[0]: e for e in sorted(field, key=lambda e: -cost[e.name])
-    }  # of each peer's sizes
+    # The fastest of each peer's sizes comes last, and so stays.
+    best = {e.name.split(",")[0]: e for e in sorted(field, key=lambda e: -cost[e.name])}
     flops = flops_per_run(solvers.study(load, load.parameters(CHECKED), field[0].tolerance))
     rows = [
         (

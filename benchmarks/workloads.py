@@ -11,6 +11,8 @@ DATA = ROOT.parent / "shared" / "data"
 
 @dataclass(frozen=True)
 class Workload:
+    """A model in each solver's form, with the ranges and the number of its runs."""
+
     name: str
     model: str
     ranges: dict[str, tuple[float, float]]

@@ -28,6 +28,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Span:
+    """A stretch of a user's text, at which an error can point."""
+
     source: Source
     start: int
     end: int

@@ -3,9 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
+_LARGEST_IN_FULL = 1e12
+_MOST_DIGITS = 12
+_ROUNDS_TO_ALL = 0.995
+
 
 def figure(value: float, digits: int = 6) -> str:
-    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e12:
+    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < _LARGEST_IN_FULL:
         return f"{value:,.0f}"
     return f"{value + 0.0:.{digits}g}"
 
@@ -13,7 +17,7 @@ def figure(value: float, digits: int = 6) -> str:
 def span(values: Sequence[float], digits: int = 4) -> str:
     """With more digits if the ends would else look the same."""
     while (
-        digits < 12
+        digits < _MOST_DIGITS
         and values[0] != values[-1]
         and figure(values[0], digits) == figure(values[-1], digits)
     ):
@@ -28,10 +32,10 @@ def settings(values: Mapping[str, object], digits: int = 6) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def percent(share: float) -> str:
-    if 0.995 <= share < 1:
+    if _ROUNDS_TO_ALL <= share < 1:
         return "over 99%"
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

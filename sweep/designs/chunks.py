@@ -11,6 +11,8 @@ from .design import Box
 
 @dataclass(frozen=True)
 class Chunks:
+    """A design's shape, cut into numbered boxes of runs."""
+
     shape: tuple[int, ...]
     chunk: tuple[int, ...]
 

@@ -13,6 +13,8 @@ Box = tuple[slice, ...]  # a block of runs: a range along each of the design's d
 
 @dataclass(frozen=True)
 class Axis:
+    """One parameter of a grid, and its values."""
+
     name: str
     values: Doubles
 
@@ -36,6 +38,8 @@ class Sample(abc.ABC):
 
 @dataclass(frozen=True)
 class Design:
+    """All of a study's runs: the grid's axes, crossed with a sample and with replicates."""
+
     axes: tuple[Axis, ...]
     sample: Sample | None = None
     replicates: int | None = None

@@ -14,6 +14,8 @@ _EDGE = 2.0**-33  # stands in for a quantile of exactly 0 or 1, where that is in
 
 @dataclass(frozen=True)
 class Distribution:
+    """A parameter's distribution: its quantile function, support and density."""
+
     quantile: Callable[[Doubles], Doubles]
     low: float
     high: float

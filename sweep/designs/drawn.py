@@ -11,6 +11,8 @@ from .distributions import Distribution
 
 
 class DrawnSample(Sample):
+    """Distributions, a size and a seed, from which any stretch of rows can be drawn."""
+
     least: ClassVar[int] = 1  # the range of n
     most: ClassVar[int] = 10**12
     extends: ClassVar[bool] = False  # a larger n keeps the earlier rows

@@ -9,6 +9,8 @@ from .morris import unit_problem
 
 
 class FastSample(DrawnSample):
+    """An eFAST design: a search curve of n points for each parameter."""
+
     method = "fast"
     least, most = 65, 10**6
 

@@ -14,9 +14,13 @@ from .random import RandomSample
 
 _ROUNDS = 6
 Words = NDArray[Any]  # of 32 bits, unsigned
+_FEWEST_BITS = 6  # shorter words mix poorly
+_MIXERS = np.uint32(0x9E3779B1), np.uint32(0x85EBCA6B)  # odd, so that multiplying loses no bit
 
 
 class LatinHypercube(RandomSample):
+    """One draw from each of every parameter's n equally likely strata."""
+
     method = "lhs"
     extends = False
     most = 2**32 - 1
@@ -32,7 +36,7 @@ class LatinHypercube(RandomSample):
 
 
 def _shuffled(rows: Words, n: int, keys: Words) -> Words:
-    bits = max((n - 1).bit_length(), 6)
+    bits = max((n - 1).bit_length(), _FEWEST_BITS)
     places = _feistel(rows, bits, keys)
     outside = np.flatnonzero(places >= n)
     while outside.size:
@@ -46,8 +50,8 @@ def _feistel(words: Words, bits: int, keys: Words) -> Words:
     left: Words = words >> right_bits
     right: Words = words & np.uint32(2**right_bits - 1)
     for key in keys:
-        mixed = (right ^ key) * np.uint32(0x9E3779B1)
-        mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x85EBCA6B)
+        mixed = (right ^ key) * _MIXERS[0]
+        mixed = (mixed ^ (mixed >> 15)) * _MIXERS[1]
         left, right = right, left ^ (mixed >> (32 - left_bits))
         left_bits, right_bits = right_bits, left_bits
     joined: Words = (left << right_bits) | right

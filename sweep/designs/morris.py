@@ -13,6 +13,8 @@ def unit_problem(count: int) -> dict[str, Any]:
 
 
 class MorrisSample(DrawnSample):
+    """Morris's design: n trajectories, each of which changes one parameter at a time."""
+
     method = "morris"
     least, most = 2, 10**5
 

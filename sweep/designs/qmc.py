@@ -10,6 +10,8 @@ from .drawn import DrawnSample
 
 
 class QuasiRandomSample(DrawnSample):
+    """The first n points of a scrambled Sobol' sequence."""
+
     method = "qmc"
     extends = likes_powers_of_two = True
     most = 2**30

@@ -7,6 +7,8 @@ from .drawn import DrawnSample
 
 
 class RandomSample(DrawnSample):
+    """Independent draws."""
+
     method = "random"
     extends = True
 

@@ -13,6 +13,8 @@ from .qmc import QuasiRandomSample
 
 
 class SobolSample(QuasiRandomSample):
+    """Saltelli's design: for each of n base points, rows of A, of B, and of their mixtures."""
+
     method = "sobol"
     least = 2
 
@@ -28,8 +30,7 @@ class SobolSample(QuasiRandomSample):
         count, first, last = len(self.names), start // self.group, -(-stop // self.group)
         a, b = map(self.values, np.split(self.points(2 * count, first, last), 2))
         own = np.eye(count, dtype=bool)
-        from_b = np.column_stack(
-            [[False] * count, own, *[~own] * self._second_order, [True] * count]
-        )
+        mixtures = [own, ~own] if self._second_order else [own]
+        from_b = np.column_stack([[False] * count, *mixtures, [True] * count])
         rows = np.where(from_b[:, None, :], b[:, :, None], a[:, :, None]).reshape(count, -1)
         return rows[:, start - first * self.group : stop - first * self.group]

@@ -9,6 +9,8 @@ from .design import Sample
 
 
 class TableSample(Sample):
+    """Parameter sets that the user gave, one to a row."""
+
     method = "table"
 
     def __init__(self, columns: dict[str, Doubles]) -> None:

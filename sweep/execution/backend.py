@@ -27,6 +27,8 @@ _kernels: dict[tuple[object, ...], Kernel] = {}
 
 @dataclass(frozen=True)
 class Backend:
+    """Where kernels run, Numba or JAX, and in which precision."""
+
     name: str = "numba"
     precision: str = "double"
     slot: int | None = None  # a Dask worker takes one device: its number among its host's workers

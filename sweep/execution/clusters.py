@@ -30,6 +30,8 @@ _TEXTS = (
     "resource_spec",
 )
 _LISTS = ("job_extra_directives", "job_directives_skip", "job_script_prologue", "worker_extra_args")
+_CONNECT_SECONDS = 15
+_LARGEST_COUNT = 10**6
 
 
 @contextlib.contextmanager
@@ -53,7 +55,7 @@ def local_client(workers: int, threads: int) -> Iterator[tuple[Any, int]]:
 def remote_client(address: str) -> Iterator[tuple[Any, int]]:
     distributed = require("distributed", "cluster")
     try:
-        client = distributed.Client(address, timeout=15, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError as error:
         raise RunError(
             f"no Dask scheduler answers at {address}. Check that it is running."
@@ -148,7 +150,7 @@ def _setting(key: str, entry: Entry) -> Any:
     if key in _LISTS:
         return [item.text for item in (entry.value if isinstance(entry.value, list) else [entry])]
     if key in _COUNTS:
-        if not entry.text.isdecimal() or not 0 < int(entry.text[:9]) <= 10**6:
+        if not entry.text.isdecimal() or not 0 < int(entry.text[:9]) <= _LARGEST_COUNT:
             raise InputError(f"'{key}' is a whole number above 0", entry.span, "Change the value.")
         return int(entry.text)
     if "\n" in entry.text:

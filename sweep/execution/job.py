@@ -18,6 +18,9 @@ from .simulator import Request, Simulator
 
 _CHUNK_BYTES, _DEVICE_CHUNK_BYTES = 2**24, 2**28
 _MOST_RUNS, _FEWEST_RUNS = 2**18, 256
+_MOST_CELLS = 2**21  # over all the runs of a chunk
+_MOST_STOCHASTIC_RUNS = 2**15  # a run may be a million events
+_DOUBLE_BYTES = 8
 
 
 @dataclass
@@ -41,6 +44,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Job:
+    """A simulator and a sink. Called with a chunk's number, it solves and stores that chunk."""
+
     simulator: Simulator
     sink: Sink
     cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
@@ -69,17 +74,18 @@ def chunks_for(simulator: Simulator, pieces: int, options: Options) -> Chunks:
     design = simulator.study.design
     if options.chunk_size:
         return Chunks.of_at_most(options.chunk_size, design.shape)
+    run_bytes = _DOUBLE_BYTES * simulator.doubles_per_run
     if simulator.backend.is_accelerated:
         # A GPU is idle with small chunks: as few as give each the same number.
-        most = min(_DEVICE_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS) or 1
+        most = min(_DEVICE_CHUNK_BYTES // run_bytes, _MOST_RUNS) or 1
         gpus = _gpus(options)
         pieces = gpus * math.ceil(design.runs / (gpus * most))
     else:
-        most = min(_CHUNK_BYTES // (8 * simulator.doubles_per_run), _MOST_RUNS)
+        most = min(_CHUNK_BYTES // run_bytes, _MOST_RUNS)
         cells = sum(state.size for state in simulator.study.program.states)
-        most = min(most, 8 * _MOST_RUNS // cells)
-        if design.replicates:  # a run may be a million events
-            most = min(most, _MOST_RUNS // 8)
+        most = min(most, _MOST_CELLS // cells)
+        if design.replicates:
+            most = min(most, _MOST_STOCHASTIC_RUNS)
     size = min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
     return Chunks.of_at_most(size, design.shape)
 

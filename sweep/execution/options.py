@@ -12,6 +12,8 @@ from .backend import NUMBA, Backend
 
 @dataclass(frozen=True)
 class Options:
+    """Where and how a study is run and stored, as opposed to what it asks."""
+
     out: Path | None = None
     backend: Backend = NUMBA
     threads: int | None = None
@@ -38,5 +40,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Listener:
+    """Where warnings and progress go."""
+
     warn: Callable[[str], None]
     progress: Callable[[int, int], None] = lambda done, total: None

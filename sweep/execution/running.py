@@ -29,6 +29,8 @@ from .simulator import Simulator
 from .threads import on_threads
 
 _STORED_PIECES = 32  # at least, so that a killed job loses little
+_CHUNKS_PER_CORE = 8  # so that the cores finish together
+_CHUNKS_ON_ONE_CORE = 2
 
 
 def run(
@@ -109,7 +111,8 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
     cores = options.threads or available_cores()
     if options.client is not None:
         cores = max(options.cores, sum(options.client.nthreads().values()))
-    pieces = max(8 * cores * options.part[1] - 6, 2)
+    further_cores = max(cores * options.part[1] - 1, 0)
+    pieces = _CHUNKS_ON_ONE_CORE + _CHUNKS_PER_CORE * further_cores
     if options.out is None:
         return Job(simulator, MemorySink(schema, chunks_for(simulator, pieces, options))), schema
 

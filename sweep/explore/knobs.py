@@ -15,10 +15,14 @@ from ..language.syntax import Reference
 from ..study.study import Study, unvaried_system
 
 _MOST_CELLS = 8
+_TAIL = 0.001  # of an unbounded distribution, left off each end of its slider
+_REACH = 3  # the slider of a fixed parameter runs from zero to this multiple of it
 
 
 @dataclass(frozen=True)
 class Knob:
+    """A parameter that a slider moves: its starting value and its range."""
+
     name: str
     description: str
     value: float
@@ -35,7 +39,8 @@ def knobs_of(study: Study) -> Iterator[Knob]:
     ranges = {axis.name: np.sort(axis.values) for axis in design.axes}
     if isinstance(sample := design.sample, DrawnSample):
         for name, law in zip(sample.names, sample.distributions, strict=True):
-            ranges[name] = law(np.array([0, 0.5, 1] if law.is_bounded else [0.001, 0.5, 0.999]))
+            tail = 0 if law.is_bounded else _TAIL
+            ranges[name] = law(np.array([tail, 0.5, 1 - tail]))
     elif sample:
         ranges |= dict(zip(sample.names, np.sort(sample.rows(0, sample.size)), strict=True))
     for item in study.varied.values():
@@ -63,7 +68,7 @@ def knobs_of(study: Study) -> Iterator[Knob]:
             strict=True,
         ):
             if math.isfinite(value) and not any(" " in label for label in labels):
-                cell = f"[{','.join(labels)}]" * bool(labels)
+                cell = f"[{','.join(labels)}]" if labels else ""
                 yield Knob(
                     name + cell,
                     model.description(name),
@@ -74,4 +79,4 @@ def knobs_of(study: Study) -> Iterator[Knob]:
 
 
 def _around(value: float) -> tuple[float, float]:
-    return (min(0, 3 * value), max(0, 3 * value)) if value else (0, 1)
+    return (min(0, _REACH * value), max(0, _REACH * value)) if value else (0, 1)

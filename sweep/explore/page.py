@@ -15,6 +15,7 @@ from .scenario import Line, Scenario, View
 
 _STEPS = 200
 _NUMBER = "return String(Number(tick.toPrecision(5)))"
+_LONGEST_DESCRIPTION = 60
 
 
 class Page:
@@ -97,10 +98,11 @@ class Page:
         self._document.hold("combine")
         for (now, _), line in zip(self._sources, lines, strict=True):
             now.data = {"xs": [line.times] * len(line.values), "ys": list(line.values.copy())}
-        self._numbers.text = "\n".join(
-            f"{name} = {value}" + f"    pinned: {self._pinned.get(name)}" * (name in self._pinned)
-            for name, value in view.numbers.items()
-        )
+        rows = []
+        for name, value in view.numbers.items():
+            pinned = f"    pinned: {self._pinned[name]}" if name in self._pinned else ""
+            rows.append(f"{name} = {value}{pinned}")
+        self._numbers.text = "\n".join(rows)
         self._message.text = view.trouble
         self._document.unhold()
 
@@ -129,9 +131,12 @@ class Page:
 
 def _slider(knob: Knob) -> Slider:
     step = 10.0 ** math.floor(math.log10((knob.high - knob.low) / _STEPS))
+    title = knob.name
+    if knob.description:
+        title += f" ({knob.description[:_LONGEST_DESCRIPTION]})"
     return Slider(
         name=knob.name,
-        title=_plain(knob.name + f" ({knob.description[:60]})" * bool(knob.description)),
+        title=_plain(title),
         start=knob.low,
         end=knob.high,
         value=knob.value,

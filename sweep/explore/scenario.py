@@ -29,6 +29,8 @@ _MOST_SLIDERS, _MOST_LINES, _MOST_TIMES, _REPLICATES = 60, 8, 1000, 8
 
 @dataclass(frozen=True)
 class Line:
+    """One series in a panel: its runs, and any data observed of it."""
+
     label: str
     times: Doubles
     values: Doubles  # laid out (run, time)
@@ -37,12 +39,16 @@ class Line:
 
 @dataclass(frozen=True)
 class View:
+    """What the page shows for one position of the sliders."""
+
     panels: dict[str, list[Line]]
     numbers: dict[str, str]
     trouble: str
 
 
 class Scenario:
+    """A study compiled with its sliders as parameters, so that moving one only runs it."""
+
     def __init__(self, recipe: Recipe, path: Path) -> None:
         self._recipe, self._path = recipe, path
         written = read_study(with_any_sample(recipe) if recipe.is_only_for_fitting else recipe)
@@ -179,7 +185,7 @@ class Scenario:
 
 
 def _titled(output: Output) -> str:
-    return output.name + f" ({output.description})" * bool(output.description)
+    return f"{output.name} ({output.description})" if output.description else output.name
 
 
 class _Dumper(yaml.SafeDumper):

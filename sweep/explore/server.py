@@ -31,7 +31,8 @@ def serve(scenario: Scenario, title: str, port: int, ready: Callable[[str], None
     try:
         sockets = bind_sockets(port, _LOOPBACK)
     except OSError as error:
-        cure = " Choose another with --port." * (error.errno in (errno.EADDRINUSE, errno.EACCES))
+        is_taken = error.errno in (errno.EADDRINUSE, errno.EACCES)
+        cure = " Choose another with --port." if is_taken else ""
         raise RunError(f"cannot listen on the port {port}: {error.strerror}.{cure}") from error
     port = sockets[0].getsockname()[1]
     settings.resources = "server"

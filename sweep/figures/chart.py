@@ -18,10 +18,18 @@ from ..wording import figure, percent, settings
 
 MOST_PANELS = 4
 _WIDTH, _HEIGHT, _NOTE_LINE = 9.6, 3.7, 0.17  # inches
+LETTERS_ACROSS = 110  # of axis labels, shared among the panels of a row
+FAN_QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]
+BAND_OPACITY = 0.18
+CROSS_HEIGHT = 0.02  # of the panel: where a run without a value is marked
+_TICKS_ACROSS, _FEWEST_TICKS = 9, 3
+_LOG_RATIO, _LOG_MEDIAN = 30, 0.25  # a log axis needs a wide range, and a median low in it
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart that suits a result: its kind, its title, and how to draw it."""
+
     kind: str
     output: str | None
     title: str
@@ -60,7 +68,7 @@ def panels(part: SubFigure, count: int = 1, rows: int = 1, **options: Any) -> li
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter(FuncFormatter(_tick))
             axis.label.set_size(9)
-        panel.locator_params(axis="x", nbins=max(9 * rows // len(axes), 3))
+        panel.locator_params(axis="x", nbins=max(_TICKS_ACROSS * rows // len(axes), _FEWEST_TICKS))
     for spare in axes[count:]:
         spare.remove()
     return list(axes[:count])
@@ -77,7 +85,7 @@ def name_axis(panel: Axes, which: str, variable: xr.DataArray, width: int = 42) 
 def scale_axis(panel: Axes, which: str, values: np.ndarray) -> None:
     """Logarithmic if the values were spaced that way."""
     low, middle, high = np.quantile(values, [0, 0.5, 1])
-    if low > 0 and high > 30 * low and middle < 0.25 * high:
+    if low > 0 and high > _LOG_RATIO * low and middle < _LOG_MEDIAN * high:
         getattr(panel, f"set_{which}scale")("log")
         getattr(panel, f"{which}axis").set_major_formatter(FuncFormatter(_tick))
 
@@ -112,7 +120,7 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
     ]
     fixed = {dim: shown[dim].item() for dim in dims if dim not in drawn}
     fixed |= {str(name): x.item() for name, x in result.coords.items() if not x.ndim}
-    words = [f"At {settings(fixed, 4)}."] * bool(fixed)
+    words = [f"At {settings(fixed, 4)}."] if fixed else []
     words += [
         f"Shown: {shown.sizes[dim]:,} of the {result.sizes[dim]:,} values of {dim}."
         for dim in dims

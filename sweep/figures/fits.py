@@ -1,5 +1,6 @@
 """The model over its data, and the posterior's parameters in pairs."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -16,11 +17,22 @@ from ..colours import BLUE
 from ..store.provenance import FIT
 from ..store.rerun import study_behind
 from ..wording import settings
-from .chart import Chart, legend, name_axis, panels, text
+from .chart import (
+    BAND_OPACITY,
+    FAN_QUANTILES,
+    LETTERS_ACROSS,
+    Chart,
+    legend,
+    name_axis,
+    panels,
+    text,
+)
 from .lines import fan
 from .spreads import bin_edges, histogram
 
 _DRAWS, _DOTS, _MOST_PARAMETERS, _MOST_PANELS = 400, 3000, 6, 12
+_COLUMNS, _MOST_LEVEL_LABELS = 3, 6
+_FIT_MARGIN, _FIT_ROW, _PAIRS_MARGIN, _PAIRS_ROW = 1.2, 2.5, 1.5, 1.7  # inches
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
@@ -30,13 +42,13 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
         if is_fit or best:
             predictor = Predictor(study_behind(result))
             groups = _grouped(predictor.comparisons)
-            height = 1.2 + 2.5 * -(-len(groups) // 3)
+            height = _FIT_MARGIN + _FIT_ROW * math.ceil(len(groups) / _COLUMNS)
             draw = partial(_over_data, result, predictor, groups, {} if is_fit else best[0][1])
             is_usual = is_fit or any(c.times is not None for c in predictor.comparisons)
             yield Chart("fit", None, "The model beside the data", draw, height, is_usual)
     if "draw" in result.dims:
         names = result.attrs["parameters"].split()
-        height = 1.5 + 1.7 * min(len(names), _MOST_PARAMETERS)
+        height = _PAIRS_MARGIN + _PAIRS_ROW * min(len(names), _MOST_PARAMETERS)
         yield Chart(
             "pairs",
             None,
@@ -70,7 +82,7 @@ def _over_data(
         np.zeros(_DRAWS, int) if study.design.replicates and count == 1 else spaced(count, _DRAWS)
     )
     found = predictor({name: values[picks] for name, values in points.items()}, len(picks))
-    axes = panels(part, len(groups), -(-len(groups) // 3))
+    axes = panels(part, len(groups), math.ceil(len(groups) / _COLUMNS))
     for panel, group in zip(axes, groups, strict=True):
         first = predictor.comparisons[group[0]]
         if first.times is None or first.data_times is None:
@@ -83,25 +95,28 @@ def _over_data(
         output = first.observation.output
         panel.set_ylabel(text(": ".join(filter(None, (output.name, output.description))), 32))
     legend(part, {"model": axes[0].lines[0], "data": axes[0].lines[-1]})
-    bands = "Bands hold 50% and 95% of the model's runs. They leave out the noise of the data."
-    return [f"The best run, at {settings(best, 4)}." * bool(best), bands * (len(picks) > 1)]
+    words = []
+    if best:
+        words.append(f"The best run, at {settings(best, 4)}.")
+    if len(picks) > 1:
+        words.append(
+            "Bands hold 50% and 95% of the model's runs. They leave out the noise of the data."
+        )
+    return words
 
 
 def _numbers(panel: Axes, comparisons: list[Comparison], found: list[np.ndarray]) -> None:
     places = np.arange(len(comparisons))
-    low, first, middle, third, high = quantiles(
-        np.array([x[0] for x in found]), [0.025, 0.25, 0.5, 0.75, 0.975]
-    )
+    low, first, middle, third, high = quantiles(np.array([x[0] for x in found]), FAN_QUANTILES)
     panel.plot(places, middle, "_", color=BLUE, markersize=24, markeredgewidth=2)
     for bottom, top in ((low, high), (first, third)):
-        panel.bar(places, top - bottom, 0.4, bottom, color=BLUE, alpha=0.18)
+        panel.bar(places, top - bottom, 0.4, bottom, color=BLUE, alpha=BAND_OPACITY)
     for place, comparison in zip(places, comparisons, strict=True):
         panel.plot(
             [place] * len(comparison.data), comparison.data, "o", color="black", markersize=4
         )
-    panel.set_xticks(
-        places, [text(c.stratum, 10) for c in comparisons], rotation=90 * (len(places) > 6)
-    )
+    rotation = 90 if len(places) > _MOST_LEVEL_LABELS else 0
+    panel.set_xticks(places, [text(c.stratum, 10) for c in comparisons], rotation=rotation)
     panel.set_xlim(-1, len(places))
     panel.update_datalim([(0, 0)])
     panel.margins(y=0.1)
@@ -132,9 +147,9 @@ def _pairs(result: xr.Dataset, names: list[str], part: SubFigure) -> list[str]:
             )
         panel.locator_params(axis="x", nbins=4)
     for i, name in enumerate(shown):
-        name_axis(axes[-1, i], "x", result[name], 110 // size)
-        axes[i, 0].set_ylabel(text(name, 20) * (i > 0))
-    rest = f" Only the first {size} parameters are shown." * (size < len(names))
-    return [
-        f"Each dot is a set of values that the data allow. A slant means that two trade off.{rest}"
-    ]
+        name_axis(axes[-1, i], "x", result[name], LETTERS_ACROSS // size)
+        axes[i, 0].set_ylabel(text(name, 20) if i > 0 else "")
+    words = ["Each dot is a set of values that the data allow. A slant means that two trade off."]
+    if size < len(names):
+        words.append(f"Only the first {size} parameters are shown.")
+    return words

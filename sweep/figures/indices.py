@@ -13,7 +13,7 @@ from ..analysis.labels import described, outputs_of, score_of
 from ..colours import BLUE, COLOURS, ORANGE
 from ..errors import InputError
 from ..store.provenance import Provenance
-from .chart import Chart, legend, name_axis, panels, text
+from .chart import BAND_OPACITY, Chart, legend, name_axis, panels, text
 
 _MOST_BARS = 15
 _MEANINGS = {
@@ -21,6 +21,7 @@ _MEANINGS = {
     "prcc": "partial rank correlation",
     "mu_star": "mean size of the effect (μ*)",
 }
+_SERIES_HEIGHT, _LEAST_HEIGHT, _MARGIN, _BAR_HEIGHT = 3.7, 3, 1.6, 0.36  # inches
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
@@ -31,9 +32,12 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
         sample.checksum or score_of(result)
     )
     for name in outputs_of(result):
-        is_series = "time" in result[name].dims
-        height = 3.7 if is_series else max(1.6 + 0.36 * min(len(sample.parameters), _MOST_BARS), 3)
-        title = f"What drives {described(result[name])}" + ", over time" * is_series
+        title = f"What drives {described(result[name])}"
+        if "time" in result[name].dims:
+            title, height = f"{title}, over time", _SERIES_HEIGHT
+        else:
+            bars = min(len(sample.parameters), _MOST_BARS)
+            height = max(_MARGIN + _BAR_HEIGHT * bars, _LEAST_HEIGHT)
         yield Chart("sensitivity", name, title, partial(_draw, result, name), height, is_usual)
 
 
@@ -48,14 +52,22 @@ def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     order = np.argsort(
         -(sizes.mean("time") if "time" in sizes.dims else sizes).values, kind="stable"
     )
-    draw = _over_time if "time" in sizes.dims else _plane if found.method == "morris" else _bars
-    most = _MOST_BARS if draw is _bars else len(COLOURS)
+    if "time" in sizes.dims:
+        draw, most = _over_time, len(COLOURS)
+    elif found.method == "morris":
+        draw, most = _plane, len(COLOURS)
+    else:
+        draw, most = _bars, _MOST_BARS
     indices = found.indices.isel(parameter=order[:most])
     labels = [described(result[parameter]) for parameter in indices.parameter.values]
     words = [draw(part, panel, found, indices, labels)]
-    words += ["It is the same in every run."] * (not sizes.any())
-    words += [f"Only the {most} that matter most are shown."] * (len(order) > most)
-    return [*words, f"At {found.scenario}." * bool(found.scenario), *found.notes]
+    if not sizes.any():
+        words.append("It is the same in every run.")
+    if len(order) > most:
+        words.append(f"Only the {most} that matter most are shown.")
+    if found.scenario:
+        words.append(f"At {found.scenario}.")
+    return [*words, *found.notes]
 
 
 def _bars(
@@ -79,7 +91,7 @@ def _bars(
         errors = indices.get(f"{index}_conf")
         key[label] = panel.barh(places + shift, indices[index], 0.38, xerr=errors, color=colour)
     legend(part, key)
-    whiskers = " Whiskers are 95% intervals." * ("ST_conf" in indices)
+    whiskers = " Whiskers are 95% intervals." if "ST_conf" in indices else ""
     return "'In all' includes what a parameter does together with others." + whiskers
 
 
@@ -111,10 +123,11 @@ def _over_time(
         key[label] = panel.plot(one.time, one[index], color=colour)[0]
         if (width := one.get(f"{index}_conf")) is not None:
             band = one[index] - width, one[index] + width
-            panel.fill_between(one.time, *band, color=colour, alpha=0.18, linewidth=0)
-    panel.set_ylabel(_MEANINGS[index] + " in all (ST)" * (index == "ST"))
+            panel.fill_between(one.time, *band, color=colour, alpha=BAND_OPACITY, linewidth=0)
+    panel.set_ylabel(f"{_MEANINGS[index]} in all (ST)" if index == "ST" else _MEANINGS[index])
     if index != "mu_star":
-        panel.set_ylim(-0.05 - (index == "prcc"), 1.1)
+        lowest = -1 if index == "prcc" else 0
+        panel.set_ylim(lowest - 0.05, 1.1)
     name_axis(panel, "x", indices.time)
     legend(part, key)
-    return "Bands are 95% intervals." * (f"{index}_conf" in indices)
+    return "Bands are 95% intervals." if f"{index}_conf" in indices else ""

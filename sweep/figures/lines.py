@@ -16,6 +16,10 @@ from ..analysis.overview import extent
 from ..analysis.thinning import means, quantiles, thinned
 from ..colours import COLOURS, FAILED
 from .chart import (
+    BAND_OPACITY,
+    CROSS_HEIGHT,
+    FAN_QUANTILES,
+    LETTERS_ACROSS,
     MOST_PANELS,
     Chart,
     colours,
@@ -30,6 +34,8 @@ from .chart import (
 from .maps import suits_a_map
 
 _POINTS, _LINES, _FANS = 1000, 8, 3
+_MOST_MARKERS = 25
+_LEAST_VISIBLE = 0.05  # of the tallest curve
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
@@ -40,7 +46,7 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
     ]
     # On a shared axis, a much smaller compartment would lie flat.
     tops = {name: extent(result[name]).highest for name in plain}
-    plain = [name for name in plain if tops[name] >= 0.05 * max(tops.values())]
+    plain = [name for name in plain if tops[name] >= _LEAST_VISIBLE * max(tops.values())]
     if len(plain := plain[: len(COLOURS)]) > 1:
         yield Chart("curves", None, "The run over time", partial(_together, result, plain))
     for name in names:
@@ -57,10 +63,10 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
 
 def fan(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, marker: str = "") -> Any:
     """The median of values laid out (x, draw), in its 50% and 95% bands."""
-    low, first, middle, third, high = quantiles(values, [0.025, 0.25, 0.5, 0.75, 0.975])
+    low, first, middle, third, high = quantiles(values, FAN_QUANTILES)
     if values.shape[-1] > 1:
         for band in ((low, high), (first, third)):
-            panel.fill_between(x, *band, color=colour, alpha=0.18, linewidth=0)
+            panel.fill_between(x, *band, color=colour, alpha=BAND_OPACITY, linewidth=0)
     return panel.plot(x, middle, color=colour, marker=marker, markersize=4)[0]
 
 
@@ -79,7 +85,7 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
     is_drawn = runs_per_scenario(result) > 1
     yes_no = bool(result[name].attrs.get("yes_no"))
     most = {
-        x: _POINTS // (1 + is_drawn),
+        x: _POINTS // 2 if is_drawn else _POINTS,
         str(hue): _FANS if is_drawn and not yes_no else _LINES,
     }
     most[str(split)] = MOST_PANELS
@@ -87,7 +93,8 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
     least = None if is_drawn or x == "time" else least_allowed(result)
     key: dict[str, Any] = {}
     fits = None if least is None else thinned(result, "log_likelihood", most) >= least
-    along, marker = shown[x].values, "o" * (shown.sizes[x] <= 25)
+    along = shown[x].values
+    marker = "o" if len(along) <= _MOST_MARKERS else ""
     axes = panels(part, shown.sizes.get(str(split), 1), sharey=True)
     for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
         for colour, (label, line) in zip(colours(shown, hue), facets(facet, hue), strict=True):
@@ -102,13 +109,13 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
             if (gaps := np.isnan(values).all(axis=1)).any():
                 key["no value"] = panel.plot(
                     along[gaps],
-                    [0.02] * gaps.sum(),
+                    [CROSS_HEIGHT] * gaps.sum(),
                     "x",
                     color=FAILED,
                     transform=panel.get_xaxis_transform(),
                 )[0]
         panel.set_title(text(title, 30), size=9)
-        name_axis(panel, "x", result[x], 110 // len(axes))
+        name_axis(panel, "x", result[x], LETTERS_ACROSS // len(axes))
         if x != "time":
             scale_axis(panel, "x", along)
     name_axis(axes[0], "y", result[name])
@@ -121,5 +128,7 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
             [], [], color="black", marker="o", markersize=3, linestyle=""
         )
     legend(part, key)
-    bands = "The line is the median. The bands hold half of the runs, and 95% of them."
-    return [bands * (is_drawn and not yes_no), left_out(result, shown, [x, hue, split])]
+    words = []
+    if is_drawn and not yes_no:
+        words.append("The line is the median. The bands hold half of the runs, and 95% of them.")
+    return [*words, left_out(result, shown, [x, hue, split])]

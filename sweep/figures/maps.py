@@ -14,9 +14,20 @@ from ..analysis.agreement import least_allowed
 from ..analysis.labels import described, grid_of, label_of, outputs_of, score_of, strata_of
 from ..analysis.thinning import means, thinned
 from ..colours import FAILED, ORANGE
-from .chart import MOST_PANELS, Chart, facets, left_out, name_axis, panels, scale_axis, text
+from .chart import (
+    LETTERS_ACROSS,
+    MOST_PANELS,
+    Chart,
+    facets,
+    left_out,
+    name_axis,
+    panels,
+    scale_axis,
+    text,
+)
 
 _PIXELS, _FEWEST = 600, 9
+_HEIGHT = 4.0  # inches
 
 
 def suits_a_map(result: xr.Dataset) -> bool:
@@ -29,10 +40,10 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
         return
     names = [name for name in outputs_of(result) if "time" not in result[name].dims]
     score = score_of(result)
-    for name in names + [str(score)] * bool(score):
+    for name in [*names, score] if score else names:
         title = f"{described(result[name])}, over {grid[0]} and {grid[1]}"
         is_usual = suits_a_map(result) and (name != score or name == "squared_error" or not names)
-        yield Chart("heatmap", name, title, partial(_map, result, name), 4.0, is_usual)
+        yield Chart("heatmap", name, title, partial(_map, result, name), _HEIGHT, is_usual)
 
 
 def _map(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
@@ -62,13 +73,16 @@ def _map(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
             scale_axis(panel, which, shown[dim].values)
             getattr(panel, f"set_{which}lim")(shown[dim].min(), shown[dim].max())
         panel.set_title(text(title, 30), size=9)
-        name_axis(panel, "x", result[x], 110 // len(axes))
+        name_axis(panel, "x", result[x], LETTERS_ACROSS // len(axes))
     name_axis(axes[0], "y", result[y])
     bar = part.colorbar(picture, ax=axes, pad=0.02)
     bar.set_label(text(label_of(result[name]), 42), size=9)
     bar.ax.tick_params(labelsize=8)
-    key = [Patch(color=ORANGE, label="fits the data (95%)")] * (fits is not None)
-    key += [Patch(color=FAILED, label="no value")] * (known.size < values.size)
+    key = []
+    if fits is not None:
+        key.append(Patch(color=ORANGE, label="fits the data (95%)"))
+    if known.size < values.size:
+        key.append(Patch(color=FAILED, label="no value"))
     if key:
         axes[-1].legend(
             handles=key,
@@ -79,7 +93,7 @@ def _map(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
             frameon=False,
             borderpad=0,
         )
-    mean = "The colour is the mean over the runs." * (shown.sizes["draw"] > 1)
+    mean = "The colour is the mean over the runs." if shown.sizes["draw"] > 1 else ""
     return [mean, left_out(result, shown, [x, y, split])]
 
 

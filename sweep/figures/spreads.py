@@ -16,9 +16,25 @@ from ..colours import BLUE, FAILED, ORANGE
 from ..store.blocks import loaded
 from ..store.provenance import Provenance
 from ..wording import figure, settings
-from .chart import MOST_PANELS, Chart, facets, left_out, legend, name_axis, panels, scale_axis, text
+from .chart import (
+    CROSS_HEIGHT,
+    LETTERS_ACROSS,
+    MOST_PANELS,
+    Chart,
+    facets,
+    left_out,
+    legend,
+    name_axis,
+    panels,
+    scale_axis,
+    text,
+)
 
 _BINS, _DOTS, _MOST_BARS, _MOST_PARAMETERS = 50, 5000, 24, 8
+_MOST_VALUES = 10**6  # read for one chart
+_HISTOGRAM_HEIGHT, _BARS_HEIGHT, _ONE_ROW_HEIGHT, _TWO_ROWS_HEIGHT = 3.2, 2.6, 3.4, 5.4  # inches
+_WIDEST_COUNTS = 1e12  # over a wider range, being whole says nothing of a value
+_LEAST_RANGE = 1e-6  # relative: equal values still need bins of some width
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
@@ -30,13 +46,15 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
             is_usual = ("replicate" in result.dims or not grid) and not score_of(result)
             is_usual &= not sample or sample.method != "morris"  # its levels are no draws
             draw = partial(_histogram, result, name)
-            yield Chart("histogram", name, f"{title}, from run to run", draw, 3.2, is_usual)
+            yield Chart(
+                "histogram", name, f"{title}, from run to run", draw, _HISTOGRAM_HEIGHT, is_usual
+            )
         elif not grid:
             is_usual = bool(strata_of(result, name)) or len(names) == 1 or "time" not in result.dims
-            yield Chart("bars", name, title, partial(_bars, result, name), 2.6, is_usual)
+            yield Chart("bars", name, title, partial(_bars, result, name), _BARS_HEIGHT, is_usual)
         if sample and "sample" in result.dims:
             draw = partial(_scatter, result, name, sample.parameters[:_MOST_PARAMETERS])
-            height = 3.4 + 2 * (len(sample.parameters) > MOST_PANELS)
+            height = _TWO_ROWS_HEIGHT if len(sample.parameters) > MOST_PANELS else _ONE_ROW_HEIGHT
             is_usual = bool(score_of(result)) and not grid
             yield Chart("scatter", name, f"{title}, against each parameter", draw, height, is_usual)
 
@@ -50,28 +68,28 @@ def bin_edges(values: np.ndarray) -> np.ndarray:
     """Counts get bins of whole numbers, or some would hold more values than others."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0, 1)
-    if (known % 1 == 0).all() and high - low < 1e12:
+    if (known % 1 == 0).all() and high - low < _WIDEST_COUNTS:
         width = np.ceil((high - low + 1) / _BINS)
         return np.asarray(np.arange(low - 0.5, high + width, width))
-    reach = max(1e-6 * abs(high) - (high - low), 0)
+    reach = max(_LEAST_RANGE * abs(high) - (high - low), 0)
     return np.linspace(low - reach, high + reach, _BINS + 1)
 
 
 def _histogram(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     split = [*grid_of(result), *strata_of(result, name), None][0]
-    shown = thinned(result, name, {str(split): MOST_PANELS}, 10**6)
+    shown = thinned(result, name, {str(split): MOST_PANELS}, _MOST_VALUES)
     axes, edges = panels(part, shown.sizes.get(str(split), 1), sharey=True), bin_edges(shown.values)
     for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
         histogram(panel, facet.values.ravel(), edges)
         panel.set_title(text(title, 30), size=9)
-        name_axis(panel, "x", result[name], 110 // len(axes))
+        name_axis(panel, "x", result[name], LETTERS_ACROSS // len(axes))
     axes[0].set_ylabel("% of runs")
     return [left_out(result, shown, [split])]
 
 
 def _bars(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     strata = strata_of(result, name)
-    shown = thinned(result, name, dict.fromkeys(strata[:1], _MOST_BARS), 10**6)
+    shown = thinned(result, name, dict.fromkeys(strata[:1], _MOST_BARS), _MOST_VALUES)
     (panel,), heights = panels(part), means(shown.values).ravel()
     labels = shown[strata[0]].values if strata else [""]
     bars = panel.bar(range(len(heights)), np.nan_to_num(heights), color=BLUE)
@@ -80,7 +98,7 @@ def _bars(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     panel.set(xlabel=text("".join(strata[:1])), xlim=(-1, max(len(heights), 4)))
     panel.margins(y=0.15)
     name_axis(panel, "y", result[name], 28)
-    share = "The bar is the share of runs in which it holds." * (shown.sizes["draw"] > 1)
+    share = "The bar is the share of runs in which it holds." if shown.sizes["draw"] > 1 else ""
     return [share, left_out(result, shown, strata[:1])]
 
 
@@ -91,7 +109,7 @@ def _scatter(result: xr.Dataset, name: str, parameters: list[str], part: SubFigu
     if least is not None:
         good = np.flatnonzero(loaded(some.log_likelihood.variable, "log_likelihood") >= least)
         good = good[spaced(len(good), _DOTS // 5)]
-    axes = panels(part, len(parameters), 1 + (len(parameters) > MOST_PANELS), sharey=True)
+    axes = panels(part, len(parameters), 2 if len(parameters) > MOST_PANELS else 1, sharey=True)
     for picks, colour, size in ((rows, BLUE, 2), (good, ORANGE, 5)):
         values = loaded(some[name].variable[picks], name)
         if picks is rows and np.isfinite(values).any():
@@ -100,14 +118,17 @@ def _scatter(result: xr.Dataset, name: str, parameters: list[str], part: SubFigu
             x, gaps = loaded(some[parameter].variable[picks], parameter), np.isnan(values)
             panel.plot(x, values, ".", color=colour, markersize=size, alpha=0.5, rasterized=True)
             low = panel.get_xaxis_transform()
-            panel.plot(x[gaps], [0.02] * gaps.sum(), "x", color=FAILED, transform=low)
+            panel.plot(x[gaps], [CROSS_HEIGHT] * gaps.sum(), "x", color=FAILED, transform=low)
             if picks is rows and np.isfinite(x).any():
                 scale_axis(panel, "x", x[np.isfinite(x)])
-                name_axis(panel, "x", result[parameter], 110 // min(len(axes), MOST_PANELS))
+                name_axis(
+                    panel, "x", result[parameter], LETTERS_ACROSS // min(len(axes), MOST_PANELS)
+                )
     name_axis(axes[0], "y", result[name], 32)
-    legend(part, {"fits the data (95%)" * (least is not None): Patch(color=ORANGE)})
+    if least is not None:
+        legend(part, {"fits the data (95%)": Patch(color=ORANGE)})
     at = settings({dim: some[dim].item() for dim in fixed if dim in some.coords}, 4)
     return [
         f"Each dot is one of {len(rows):,} runs; a grey cross has no value.",
-        f"At {at}." * bool(at),
+        f"At {at}." if at else "",
     ]

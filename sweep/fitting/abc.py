@@ -13,6 +13,8 @@ from .target import Target
 
 _PARTICLES = 2000
 _LEAST_ACCEPTANCE = 0.02
+_PATIENCE = 4  # a tolerance that was asked for is pursued to an acceptance this much lower
+_LEAST_EFFECTIVE_SHARE = 0.25
 
 
 def abc(target: Target, effort: Effort) -> Estimate:
@@ -25,7 +27,7 @@ def abc(target: Target, effort: Effort) -> Estimate:
     elif not particles.temper():
         notes.append("the data were not fully taken in, so the intervals are too wide")
     attrs |= {"ess": particles.effective, "acceptance": particles.acceptance}
-    if particles.effective < len(particles.misfits) / 4:
+    if particles.effective < _LEAST_EFFECTIVE_SHARE * len(particles.misfits):
         notes.append(
             f"the draws are worth only {particles.effective:.0f} independent ones, so the intervals "
             "are not reliable. Allow more noise, or ask for more draws."
@@ -48,7 +50,7 @@ def _tighten(particles: Particles, target: Target, wanted: float | None) -> floa
             return np.where(misfits <= tolerance, 0.0, -np.inf)
 
         particles.advance(within(misfits), within)
-        floor = _LEAST_ACCEPTANCE / (1 if wanted is None else 4)
+        floor = _LEAST_ACCEPTANCE if wanted is None else _LEAST_ACCEPTANCE / _PATIENCE
         if tolerance <= least or particles.acceptance < floor:
             break
     return float(tolerance)

@@ -14,6 +14,8 @@ from .target import Target
 
 @dataclass(frozen=True)
 class Effort:
+    """A fit's random stream, and how much work the user asked of it."""
+
     random: np.random.Generator
     chains: int | None = None
     draws: int | None = None
@@ -22,6 +24,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Estimate:
+    """What a method found: the best point or the posterior draws, with its diagnostics."""
+
     points: Doubles  # in the unit box, laid out (parameter) or (chain, draw, parameter)
     misfits: Doubles
     notes: list[str]

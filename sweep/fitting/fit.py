@@ -37,6 +37,7 @@ _TAKEN = (
     "reaches_bound",
     "aic",
 )
+_FEWEST, _MOST = 4, 10**6  # chains or draws
 
 
 def fit(
@@ -129,8 +130,10 @@ def _check(problem: Problem, method: str, effort: dict[str, Any]) -> None:
             )
         if key == "tolerance" and not value >= 0:
             raise InputError(f"the tolerance cannot be {value}", None, "Give a squared error.")
-        if key != "tolerance" and not (hasattr(value, "__index__") and 4 <= value <= 10**6):
-            raise InputError(f"{key} must be a whole number from 4 to 1,000,000, not {value!r}")
+        if key != "tolerance" and not (hasattr(value, "__index__") and _FEWEST <= value <= _MOST):
+            raise InputError(
+                f"{key} must be a whole number from {_FEWEST} to {_MOST:,}, not {value!r}"
+            )
     if study.design.replicates and method != "abc":
         fault = f"'{method}' needs a likelihood, and one '{study.settings.method}' run gives none"
         cure = "Use the method 'abc' (--method abc), or a deterministic solver."

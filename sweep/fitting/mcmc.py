@@ -11,17 +11,22 @@ from scipy.special import expit, ndtri
 from ..errors import InputError
 from ..kernels.batch import Doubles
 from .estimate import Effort, Estimate
-from .particles import Particles
+from .particles import BEST_JUMP, Particles
 from .target import Target
 
 CHAINS = 256  # a call costs as much as hundreds of small runs
 _KEPT, _FIRST_STEPS, _MOST_STEPS = 200, 1600, 40_000
 _R_HAT, _ESS = 1.01, 400
+_CHAINS_PER_PARAMETER, _PARTICLES_PER_CHAIN, _FEWEST_PARTICLES = 8, 8, 1024
+_WARM_UP_STEPS = 100
+# Chains that have not converged run again, longer by R-hat's excess with some to spare.
+_SPARE, _LEAST_GROWTH, _MOST_GROWTH = 1.5, 2, 8
+_BLOM = 0.375  # the offset that turns ranks into normal scores
 
 
 def moves(size: int) -> list[tuple[Any, float]]:
     """Differential evolution: at its best scale, shorter for curved ridges, and from mode to mode."""
-    best = 2.38 / math.sqrt(2 * size)
+    best = BEST_JUMP / math.sqrt(2 * size)
     scales = ((best, 0.8), (best / 4, 0.1), (1.0, 0.1))
     return [(emcee.moves.DEMove(gamma0=scale), share) for scale, share in scales]
 
@@ -35,18 +40,18 @@ class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
 
 def mcmc(target: Target, effort: Effort) -> Estimate:
     size, random = len(target.space), effort.random
-    chains = effort.chains or max(CHAINS, 8 * size)
+    chains = effort.chains or max(CHAINS, _CHAINS_PER_PARAMETER * size)
     if chains < 2 * size + 2:
         raise InputError(
             f"{size} parameters need at least {2 * size + 2} chains", None, "Raise it."
         )
     # Walkers that start from the prior get lost in its poor modes. These start near the posterior.
-    particles = Particles(target, max(8 * chains, 1024), random)
+    particles = Particles(target, max(_PARTICLES_PER_CHAIN * chains, _FEWEST_PARTICLES), random)
     particles.temper()
     state = emcee.State(particles.free[:chains])
     state.random_state = np.random.RandomState(random.integers(2**32)).get_state()
     sampler = _Sampler(chains, size, target.weigh, moves=moves(size))
-    state = sampler.run_mcmc(state, 100, store=False, skip_initial_state_check=True)
+    state = sampler.run_mcmc(state, _WARM_UP_STEPS, store=False, skip_initial_state_check=True)
 
     kept, thin = effort.draws or _KEPT, 1 if effort.draws else _FIRST_STEPS // _KEPT
     while True:
@@ -57,13 +62,16 @@ def mcmc(target: Target, effort: Effort) -> Estimate:
         is_good = r_hat.max() <= _R_HAT and ess.min() >= _ESS
         if is_good or effort.draws or kept * thin >= _MOST_STEPS:
             break
-        shortfall = np.nan_to_num(1.5 * (r_hat.max() - 1) / (_R_HAT - 1), nan=8).clip(2, 8)
-        thin = min(math.ceil(thin * shortfall), _MOST_STEPS // kept)
+        shortfall = _SPARE * (r_hat.max() - 1) / (_R_HAT - 1)
+        growth = np.nan_to_num(shortfall, nan=_MOST_GROWTH).clip(_LEAST_GROWTH, _MOST_GROWTH)
+        thin = min(math.ceil(thin * growth), _MOST_STEPS // kept)
 
-    notes = [
-        f"the chains have not converged (R-hat {r_hat.max():.3f}, effective sample {ess.min():.0f}), "
-        "so the intervals are not reliable. Ask for more draws, or narrow the priors."
-    ] * (not is_good)
+    notes = []
+    if not is_good:
+        notes.append(
+            f"the chains have not converged (R-hat {r_hat.max():.3f}, effective sample {ess.min():.0f}), "
+            "so the intervals are not reliable. Ask for more draws, or narrow the priors."
+        )
     misfits = target.misfit(expit(free).reshape(-1, size))
     attrs = {"r_hat": r_hat.max(), "ess": ess.min(), "steps": kept * thin}
     of_each = {"r_hat": r_hat, "ess": ess}
@@ -77,7 +85,7 @@ def diagnose(draws: Doubles) -> tuple[float, float]:
 
     def ranked(values: Doubles) -> Doubles:
         ranks = stats.rankdata(values).reshape(values.shape)
-        return np.asarray(ndtri((ranks - 0.375) / (values.size + 0.25)))
+        return np.asarray(ndtri((ranks - _BLOM) / (values.size + 1 - 2 * _BLOM)))
 
     def r_hat(values: Doubles) -> float:
         between, within = values.mean(axis=1).var(ddof=1), values.var(axis=1, ddof=1).mean()

@@ -13,6 +13,10 @@ from .target import Target
 
 _SCREENED, _POPULATION, _GENERATIONS, _STARTS = 2**13, 24, 150, 12
 _RESTARTS = 3
+_WORST_START = 256  # the rank, among the screened points, of the last start
+_CONFIDENCE = 0.95
+_REAL_GAIN = 1e-3  # of the margin: a profile that fits this much better restarts the descent
+_MOST_FLAT, _ON_BOUND = 0.3, 1e-6  # of an interval's width
 
 
 def mle(target: Target, effort: Effort) -> Estimate:
@@ -22,18 +26,19 @@ def mle(target: Target, effort: Effort) -> Estimate:
         i = found.misfits.argmin()
         best, misfit, settled = found.points[i], found.misfits[i], found.settled[i]
         profiled = profiles(target, margin, best, misfit, found.steps[i])
-        if profiled.misfit > misfit - 1e-3 * margin(misfit):
+        if profiled.misfit > misfit - _REAL_GAIN * margin(misfit):
             break
         found, settled = descend(target, margin, profiled.best[None]), False
 
     reaches = profiled.ends == [space.low, space.high]
     widths = np.diff(profiled.ends, axis=0)[0]
-    identified = ~reaches.all(axis=0) & (np.diff(profiled.flat, axis=0)[0] <= 0.3 * widths)
-    on_bound = np.minimum(best - space.low, space.high - best) <= 1e-6 * widths
+    identified = ~reaches.all(axis=0) & (np.diff(profiled.flat, axis=0)[0] <= _MOST_FLAT * widths)
+    on_bound = np.minimum(best - space.low, space.high - best) <= _ON_BOUND * widths
     ends = np.array(list(space.values(profiled.ends).values()))
     notes = _notes(target, best, ends, reaches, identified, on_bound)
     notes += _rivals(target, minima, misfit + margin(misfit), profiled, identified)
-    notes += ["the search had not settled when it ended: try narrower ranges"] * (not settled)
+    if not settled:
+        notes.append("the search had not settled when it ended: try narrower ranges")
     if not target.has_likelihood and len(target.data) <= len(space):
         notes.append("least squares gives no intervals without more values than parameters")
         ends[:] = np.nan
@@ -51,10 +56,10 @@ def mle(target: Target, effort: Effort) -> Estimate:
 def _margin(target: Target) -> Margin:
     """At 95%: from chi-squared for a likelihood, and from Student's t for a squared error."""
     if target.has_likelihood:
-        drop = stats.chi2.ppf(0.95, 1) / 2
+        drop = stats.chi2.ppf(_CONFIDENCE, 1) / 2
         return lambda misfits: np.full_like(misfits, drop)
     spare = len(target.data) - len(target.space)
-    share = stats.t.ppf(0.975, spare) ** 2 / spare if spare > 0 else 1.0
+    share = stats.t.ppf((1 + _CONFIDENCE) / 2, spare) ** 2 / spare if spare > 0 else 1.0
     return lambda misfits: share * misfits + target.resolution
 
 
@@ -85,7 +90,7 @@ def _starts(target: Target, margin: Margin, random: np.random.Generator) -> Doub
             updating="deferred",
             vectorized=True,
         )
-    ranks = np.unique(np.geomspace(1, 256, _STARTS).astype(int)) - 1
+    ranks = np.unique(np.geomspace(1, _WORST_START, _STARTS).astype(int)) - 1
     return space.at_quantiles(np.concatenate([evolved.x[None], shares[order[ranks]]]))
 
 
@@ -114,14 +119,13 @@ def _notes(
 def _rivals(
     target: Target, minima: Descent, limit: float, profiled: Profiles, identified: np.ndarray
 ) -> list[str]:
-    outside = ((minima.points < profiled.ends[0]) | (minima.points > profiled.ends[1]))[
-        :, identified
-    ].any(axis=1)
+    beyond = (minima.points < profiled.ends[0]) | (minima.points > profiled.ends[1])
+    outside = beyond[:, identified].any(axis=1)
     rivals = target.space.values(minima.points[outside & (minima.misfits < limit)])
     words = [f"{name} = {values[0]:.4g}" for name, values in rivals.items() if len(values)]
-    return [f"another fit, outside these intervals, is about as good: {', '.join(words)}"] * bool(
-        words
-    )
+    if not words:
+        return []
+    return [f"another fit, outside these intervals, is about as good: {', '.join(words)}"]
 
 
 def _aic(target: Target, misfit: float) -> float:

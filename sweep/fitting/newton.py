@@ -16,10 +16,16 @@ Margin = Callable[[Doubles], Doubles]  # from a misfit to the rise in it that th
 _RISE = 1e-4  # of the margin, over a difference step: far above the solver's error
 _DAMPINGS = np.geomspace(1e-10, 1e4, 15)
 _STEPS = 1e-13, 1e-3
+_FIRST_STEP = 1e-5
+_STEP_CHANGES = 0.03, 30  # the least and greatest factor in one iteration
+_LONGEST_MOVE = 0.2  # in the unit box
+_NEWTON_SHARES = (0.1, 0.4, 2.0)  # of the undamped step, which are tried as well
 
 
 @dataclass
 class Descent:
+    """Where each start has got to, and whether it has stopped improving."""
+
     points: Doubles  # laid out (start, parameter)
     misfits: Doubles
     steps: Doubles  # of the differences, which follow the curvature
@@ -37,7 +43,7 @@ def descend(
 ) -> Descent:
     """Until an iteration gains less than `precision` margins. Only `free` coordinates move."""
     free = np.ones(starts.shape, dtype=bool) if free is None else free
-    steps = np.full(starts.shape, 1e-5) if steps is None else steps.copy()
+    steps = np.full(starts.shape, _FIRST_STEP) if steps is None else steps.copy()
     misfits = target.misfit(starts)
     state = Descent(
         starts.copy(), misfits, steps, np.asarray(np.isinf(misfits) | ~free.any(axis=1))
@@ -53,13 +59,12 @@ def descend(
             fitting = abs(np.diagonal(bend, axis1=1, axis2=2)) ** -0.5
         sound = np.isfinite(bend).all(axis=(1, 2))
         slope[~sound], bend[~sound], fitting[~sound] = 0, 0, 0
-        state.steps[going] = np.where(free[going], steps * fitting.clip(0.03, 30), steps).clip(
-            *_STEPS
-        )
+        rescaled = steps * fitting.clip(*_STEP_CHANGES)
+        state.steps[going] = np.where(free[going], rescaled, steps).clip(*_STEPS)
 
         space = target.space
         held = ~free[going] | np.where(slope > 0, points <= space.low, points >= space.high)
-        tries = points[:, None] + steps[:, None] * _moves(slope, bend, ~held, 0.2 / steps)
+        tries = points[:, None] + steps[:, None] * _moves(slope, bend, ~held, _LONGEST_MOVE / steps)
         tries = tries.clip(space.low, space.high)
         found = target.misfit(tries.reshape(-1, len(space))).reshape(len(going), -1)
         rows, best = np.arange(len(going)), found.argmin(axis=1)
@@ -92,5 +97,5 @@ def _moves(slope: Doubles, bend: Doubles, free: np.ndarray, reach: Doubles) -> D
     curvatures, ways = np.linalg.eigh(bend * free[:, None] * free[..., None])
     along = (slope * free)[:, None] @ ways
     moves = -(along / (abs(curvatures)[:, None] + _DAMPINGS[:, None])) @ ways.mT * free[:, None]
-    moves = np.concatenate([moves, *(share * moves[:, :1] for share in (0.1, 0.4, 2.0))], axis=1)
+    moves = np.concatenate([moves, *(share * moves[:, :1] for share in _NEWTON_SHARES)], axis=1)
     return np.asarray(moves / np.maximum(abs(moves / reach[:, None]).max(axis=2, keepdims=True), 1))

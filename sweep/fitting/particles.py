@@ -18,9 +18,16 @@ from .target import Target
 Demand = Callable[[Doubles], Doubles]  # from a misfit to its log weight
 
 _MOST_DRAWINGS, _MOST_SWEEPS, MOST_STAGES = 100, 200, 200
+BEST_JUMP = 2.38  # over sqrt(2 * parameters), the best scale for a normal posterior
+_JUMP_SHARES = (1, 1, 0.5, 0.1)  # of that scale, equally likely
+_JITTER = 1e-9  # parts copies whose difference is zero
+_FEWEST_PER_PARAMETER = 10
+_LOG_OF_LEAST_DOUBLE = -745
 
 
 class Particles:
+    """A population of parameter sets on the logit scale, with their log priors and misfits."""
+
     def __init__(self, target: Target, count: int, random: np.random.Generator) -> None:
         self._target, self._random = target, random
         kept: list[tuple[np.ndarray, ...]] = []
@@ -32,7 +39,7 @@ class Particles:
             if sum(len(part[0]) for part in kept) >= count:
                 break
         self.free, self.prior, self.misfits = (np.concatenate(x) for x in zip(*kept, strict=True))
-        if len(self.free) < min(10 * len(target.space), count):
+        if len(self.free) < min(_FEWEST_PER_PARAMETER * len(target.space), count):
             raise hopeless(target)
         self._count, self.acceptance = count, 1.0
 
@@ -78,13 +85,13 @@ class Particles:
 
         if kept(math.log(most)) >= 0:
             return most
-        return math.exp(brentq(kept, -745, math.log(most), xtol=0.01))
+        return math.exp(brentq(kept, _LOG_OF_LEAST_DOUBLE, math.log(most), xtol=0.01))
 
     def _sweep(self, demand: Demand) -> int:
         random, (count, size) = self._random, self.free.shape
-        scales = 2.38 / math.sqrt(2 * size) * random.choice([1, 1, 0.5, 0.1], (count, 1))
+        scales = BEST_JUMP / math.sqrt(2 * size) * random.choice(_JUMP_SHARES, (count, 1))
         one, other = self.free[random.integers(count, size=(2, count))]
-        tries = self.free + scales * (one - other) + 1e-9 * random.standard_normal((count, size))
+        tries = self.free + scales * (one - other) + _JITTER * random.standard_normal((count, size))
         prior, misfits = self._target.weigh(tries)
         odds = prior + demand(misfits) - self.prior - demand(self.misfits)
         taken = np.log(random.random(count)) < odds

@@ -17,6 +17,8 @@ from .space import Space
 
 @dataclass(frozen=True)
 class Problem:
+    """A study to be fitted, and the space of its parameters."""
+
     whole: Study
     lean: Study  # computes nothing that the data are not compared with
     space: Space

@@ -11,6 +11,12 @@ from .target import Target
 
 _FLAT = 0.01  # of the margin. A parabola is this flat over a tenth of its interval
 _ROUNDS = 80
+_FIRST_PUSH = 100  # in difference steps
+_OVERSHOOT, _MOST_GROWTH = 1.05, 3  # a push aims just past the end, so as to bracket it
+_LINEAR_RISE = 4  # beyond this, a bracket is halved and not interpolated
+_BRACKET_SHARES = 0.02, 0.98  # every try shrinks the bracket
+_REFIT_PRECISION, _REFIT_ITERATIONS = 1e-5, 50
+_RISE_TOLERANCE, _BRACKET_TOLERANCE, _LEAST_DISTANCE = 1e-4, 1e-6, 1e-14
 
 
 @dataclass(frozen=True)
@@ -39,15 +45,18 @@ def profiles(
         if not (rows := np.flatnonzero(going)).size:
             break
         with np.errstate(all="ignore"):
-            onward = np.where(
-                inner > 0, inner * np.minimum(1.05 / inner_rise, 3), 100 * steps[pushed]
+            growth = np.minimum(_OVERSHOOT / inner_rise, _MOST_GROWTH)
+            onward = np.where(inner > 0, inner * growth, _FIRST_PUSH * steps[pushed])
+            share = np.where(
+                outer_rise < _LINEAR_RISE, (1 - inner_rise) / (outer_rise - inner_rise), 0.5
             )
-            share = np.where(outer_rise < 4, (1 - inner_rise) / (outer_rise - inner_rise), 0.5)
-            between = inner + share.clip(0.02, 0.98) * (outer - inner)
+            between = inner + share.clip(*_BRACKET_SHARES) * (outer - inner)
         distance = np.minimum(np.where(outer < np.inf, between, onward), room)[rows]
         stride = (distance - inner[rows])[:, None]
         starts = (points[rows] + stride * trends[rows]).clip(space.low, space.high)
-        found = descend(target, margin, starts, steps[rows], ~pushed[rows], 1e-5, 50)
+        found = descend(
+            target, margin, starts, steps[rows], ~pushed[rows], _REFIT_PRECISION, _REFIT_ITERATIONS
+        )
         if found.misfits.min() < lowest[1]:
             lowest = found.points[found.misfits.argmin()], found.misfits.min()
         rise = np.sqrt((found.misfits - misfit).clip(0) / allowed)
@@ -57,10 +66,12 @@ def profiles(
         inner[inside], inner_rise[inside] = distance[rise <= 1], rise[rise <= 1]
         outer[beyond], outer_rise[beyond] = distance[rise > 1], rise[rise > 1]
         flat = np.where(inner_rise**2 < _FLAT, inner, flat)
-        there = abs(rise - 1) < 1e-4
+        there = abs(rise - 1) < _RISE_TOLERANCE
         inner[rows[there]] = distance[there]
         going[rows[there]] = False
-        going &= (inner < room) & (inner < outer * (1 - 1e-6)) & (outer > 1e-14)
+        going &= (
+            (inner < room) & (inner < outer * (1 - _BRACKET_TOLERANCE)) & (outer > _LEAST_DISTANCE)
+        )
 
     def places(distances: Doubles) -> Doubles:
         reached = (best + (signs * distances).reshape(2, size)).clip(space.low, space.high)

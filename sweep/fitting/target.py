@@ -17,6 +17,8 @@ from .space import Space
 
 _WORTH_THREADS = 1e-2  # seconds in a batch
 _PIECE_BYTES = 2**24
+_DOUBLE_BYTES = 8
+_RESOLUTION = 1e-10  # of the data's sum of squares
 
 
 class Runner:
@@ -24,7 +26,7 @@ class Runner:
 
     def __init__(self, simulator: Simulator, threads: int) -> None:
         self._simulator, self._threads = simulator, threads
-        self._most = max(_PIECE_BYTES // (8 * simulator.doubles_per_run), 1)
+        self._most = max(_PIECE_BYTES // (_DOUBLE_BYTES * simulator.doubles_per_run), 1)
         self._pool, self._seconds_each = ThreadPoolExecutor(threads), np.inf
         self.used: dict[str, str] = {}
         self.runs = 0  # so far, which gives each a random stream of its own
@@ -63,7 +65,7 @@ class Target:
         self.has_likelihood = self.study.score == "log_likelihood"
         self.data = np.concatenate([observation.values for observation in self.study.observations])
         # The solver cannot tell smaller squared errors apart.
-        self.resolution = 1e-10 * float(self.data @ self.data or 1)
+        self.resolution = _RESOLUTION * float(self.data @ self.data or 1)
         self.failures: Counter[Status] = Counter()
 
     def misfit(self, points: Doubles) -> Doubles:

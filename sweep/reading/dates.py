@@ -14,6 +14,7 @@ _DATE = re.compile(
     r"(?:[t ](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?z?)?"
 )
 ISO = re.compile(r"(?<![\w.])\d{4}-(?:0\d|1[012])-[0-3]\d(?![\d.])")
+_MONTHS_IN_A_YEAR, _YEAR_DIGITS = 12, 4
 
 
 class DateError(ValueError):
@@ -33,8 +34,12 @@ def day_comes_first(texts: Iterable[str]) -> bool | None:
     """What a column such as 01/02/1978, 22/01/1978 proves. None if it proves neither, or both."""
     proven = set()
     for found in filter(None, (_DATE.fullmatch(text.strip().lower()) for text in texts)):
-        if found["a"].isdigit() and found["b"].isdigit() and len(found["a"]) < 3:
-            proven |= {first for first, key in ((True, "a"), (False, "b")) if int(found[key]) > 12}
+        if found["a"].isdigit() and found["b"].isdigit() and len(found["a"]) <= 2:
+            proven |= {
+                first
+                for first, key in ((True, "a"), (False, "b"))
+                if int(found[key]) > _MONTHS_IN_A_YEAR
+            }
     return proven.pop() if len(proven) == 1 else None
 
 
@@ -43,9 +48,9 @@ def date(text: str, day_first: bool | None = None) -> datetime.datetime:
     if not found:
         raise DateError(f"'{text}' is not a date")
     a, b, c = found.group("a", "b", "c")
-    if a.isdigit() and len(a) == 4:
+    if a.isdigit() and len(a) == _YEAR_DIGITS:
         year, month, day = a, b, c
-    elif len(c) < 4:
+    elif len(c) < _YEAR_DIGITS:
         raise DateError(f"the date '{text}' is ambiguous: its year needs four digits")
     elif a.isalpha() or b.isalpha():
         year, month, day = (c, a, b) if a.isalpha() else (c, b, a)

@@ -172,7 +172,8 @@ def _text_span(node: yaml.ScalarNode, span: Span) -> Span:
     offset = plain(span.text).find(node.value)
     if offset >= 0:
         return span.part(offset, offset + len(node.value))
-    first_line = span.line + (node.style in ("|", ">"))
+    is_block = node.style in ("|", ">")
+    first_line = span.line + 1 if is_block else span.line
     return replace(span.source, text=node.value, first_line=first_line).span()
 
 

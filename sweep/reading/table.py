@@ -30,6 +30,8 @@ def folded(name: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """A delimited file's header and rows as text, each with its line."""
+
     source: Source
     delimiter: str
     head: Row
@@ -70,7 +72,7 @@ class Table:
         start = end = 0
         for cell in cells[: column + 1]:
             start = max(plain(text).find(cell, end), end)
-            end = start + len(cell) + (not cell)
+            end = start + max(len(cell), 1)
         return Source(self.source.name, text, first_line=line).span(start, end)
 
     @functools.cached_property

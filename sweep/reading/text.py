@@ -24,6 +24,7 @@ _PASTED = str.maketrans(
         **dict.fromkeys("\u00a0\u2002\u2003\u2009\u200b\u202f\u3000\ufeff", " "),
     }
 )
+_SNIFFED_BYTES = 200  # enough to tell UTF-16 without a mark by its zeros
 
 
 def plain(text: str) -> str:
@@ -56,8 +57,8 @@ def read_text(path: Path, limit: int, span: Span | None = None) -> str:
 
 def _decode(content: bytes) -> str | None:
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:200]:
-        little = content[1:200:2].count(0) > content[:200:2].count(0)
+    if not encodings and b"\0" in content[:_SNIFFED_BYTES]:
+        little = content[1:_SNIFFED_BYTES:2].count(0) > content[:_SNIFFED_BYTES:2].count(0)
         encodings = ["utf-16-le" if little else "utf-16-be"]
     for encoding in encodings or ("utf-8", "cp1252"):
         try:

@@ -20,6 +20,8 @@ _CURE = "Give `out` (--out PATH) to write it to disk chunk by chunk, or save few
 
 
 class MemorySink(Sink):
+    """A result's arrays in memory, filled chunk by chunk."""
+
     def __init__(self, schema: Schema, chunks: Chunks) -> None:
         need = f"the result needs {schema.bytes / 1e9:,.1f} GB"
         if schema.bytes > _SURELY_FITS and schema.bytes > _SHARE_OF_FREE * (free := free_memory()):

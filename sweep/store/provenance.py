@@ -20,10 +20,13 @@ from ..study.variation import SAMPLES
 FORMAT_VERSION = 1
 FIT = "fit_method"  # an attribute that only the result of a fit has
 _FORMAT, _PROVENANCE = "format_version", "provenance"
+_HEAD_ROWS = 64
 
 
 @dataclass(frozen=True)
 class SampleFacts:
+    """What a sensitivity analysis must know of the sample behind a result."""
+
     method: str
     parameters: list[str]
     group: int  # rows that belong together
@@ -38,13 +41,15 @@ class SampleFacts:
             sample.names,
             sample.group,
             sample.levels if isinstance(sample, MorrisSample) else 0,
-            sample.rows(0, min(sample.size, 64))[0].tolist(),
+            sample.rows(0, min(sample.size, _HEAD_ROWS))[0].tolist(),
             sample.digest() if isinstance(sample, TableSample) else None,
         )
 
 
 @dataclass(frozen=True)
 class Provenance:
+    """All that is needed to run a result again, as kept in its attributes."""
+
     title: str
     model: str  # its text
     study: dict[str, Any]  # as written, less its model and any table of parameter sets
@@ -57,9 +62,8 @@ class Provenance:
     versions: dict[str, str]
     precision: str
     descriptions: dict[str, str]  # of the outputs, from the comments in the study
-    later_versions: list[dict[str, str]] = field(
-        default_factory=list
-    )  # that resumed or extended it
+    # The versions that resumed or extended it.
+    later_versions: list[dict[str, str]] = field(default_factory=list)
 
     @staticmethod
     def of(study: Study, outputs: list[str], warnings: list[str], precision: str) -> Provenance:

@@ -41,6 +41,8 @@ ADVICE = {
 
 @dataclass(frozen=True)
 class Variable:
+    """The layout of one array of a result."""
+
     dims: tuple[str, ...]
     attrs: dict[str, Any]
     dtype: str = "float64"
@@ -49,6 +51,8 @@ class Variable:
 
 @dataclass(frozen=True)
 class Schema:
+    """A result without its values: dimensions, coordinates, variables and provenance."""
+
     sizes: dict[str, int]
     labels: dict[str, tuple[np.ndarray, dict[str, Any]]]  # of each dimension that has them
     drawn: dict[str, Variable]  # coordinates along `sample`
@@ -110,8 +114,11 @@ def schema_of(study: Study, notes: list[str], precision: str = "double") -> Sche
             **_described(output.description),
             "formula": output.formula,
         }
-        dims = (*runs, *["time"] * output.is_series, *output.axes)
-        attrs |= in_time if output.is_time else {"yes_no": 1} if output.is_yes_no else {}
+        dims = (*runs, "time", *output.axes) if output.is_series else (*runs, *output.axes)
+        if output.is_time:
+            attrs |= in_time
+        elif output.is_yes_no:
+            attrs["yes_no"] = 1
         variables[output.name] = Variable(dims, attrs)
         labels |= {
             axis: (np.array(model.dimensions[axis], dtype=object), {}) for axis in output.axes

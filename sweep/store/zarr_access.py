@@ -18,6 +18,8 @@ from .schema import STATUS
 
 
 class Access(Store):
+    """Zarr's view of a store, through an open handle on its folder."""
+
     supports_writes = supports_listing = True
     supports_deletes = False
 
