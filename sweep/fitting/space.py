@@ -17,7 +17,9 @@ class Side:
         self.law = law
         first, self._middle, third = law(np.array([0.25, 0.5, 0.75]))
         self._spread = third - first
-        self.edges = _FAR * math.isinf(law.low), 1 - _FAR * math.isinf(law.high)
+        lowest = _FAR if math.isinf(law.low) else 0.0
+        highest = 1 - _FAR if math.isinf(law.high) else 1.0
+        self.edges = lowest, highest
 
     def value(self, x: Doubles) -> tuple[Doubles, Doubles]:
         """The parameter, and how fast it changes with x but for a constant factor."""
