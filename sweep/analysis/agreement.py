@@ -19,6 +19,8 @@ Ranges = dict[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Agreement:
+    """The runs closest to the data, and the range of each parameter over those that fit."""
+
     score: str
     best: list[tuple[float, dict[str, float]]]  # the best score first
     runs: int = 0  # within DROP of the best log-likelihood
@@ -67,6 +69,21 @@ def agreement(result: xr.Dataset, score: str) -> Agreement:
         float(v): _region(scores.sel({axis: v}, drop=True), least)[1] for v in scores[axis].values
     }
     return Agreement(score, best, runs, allowed, (axis, scenarios))
+
+
+def range_given_data(result: xr.Dataset, name: str, score: str) -> tuple[float, float]:
+    """An output's lowest and highest value in the runs that fit; (inf, -inf) if there is none."""
+    lowest, highest = np.inf, -np.inf
+    is_error = score == "squared_error"
+    limit = extent(result[score]).lowest if is_error else least_allowed(result)
+    if limit is None:
+        return lowest, highest
+    for box, scores in blocks(result[score]):
+        fits = scores <= limit if is_error else scores >= limit
+        if fits.any():
+            values = loaded(result[name].variable[box], name)[fits]
+            lowest, highest = np.nanmin(values, initial=lowest), np.nanmax(values, initial=highest)
+    return lowest, highest
 
 
 def _region(scores: xr.DataArray, least: float) -> tuple[int, Ranges]:

@@ -18,6 +18,8 @@ _METHODS = {
 
 @dataclass(frozen=True)
 class Estimated:
+    """A fitted parameter, or one cell of an output: its best value or posterior mean."""
+
     name: str
     label: str
     value: float
@@ -34,14 +36,13 @@ def estimates(result: xr.Dataset) -> list[Estimated]:
     """Of the fitted parameters, and then of the outputs."""
     fitted, found = result.attrs["parameters"].split(), []
     for name in (*fitted, *outputs_of(result)):
-        for label, cell in some_cells(result[name]):
+        for label, cell in some_cells(result, name):
             values, interval = result[name].isel(cell).values.ravel(), None
             known = values[np.isfinite(values)]
             if "draw" in result.dims and known.size:
                 interval = np.quantile(known, 0.025), np.quantile(known, 0.975)
-                label += f" ({1 - known.size / values.size:.0%} undefined)" * (
-                    known.size < values.size
-                )
+                if known.size < values.size:
+                    label += f" ({1 - known.size / values.size:.0%} undefined)"
             elif name in fitted and not np.isnan((ends := result.sel(parameter=name)).lower):
                 interval = float(ends.lower), float(ends.upper)
             mean = float(known.mean()) if known.size else np.nan

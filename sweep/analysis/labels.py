@@ -5,7 +5,8 @@ import re
 import xarray as xr
 
 from ..store.schema import STATUS
-from .cells import ACROSS
+
+ACROSS = ("sample", "replicate", "chain", "draw")  # the dimensions that hold chance or doubt
 
 
 def score_of(result: xr.Dataset) -> str | None:
@@ -39,7 +40,7 @@ def unit_of(variable: xr.DataArray) -> str:
 def description_of(variable: xr.DataArray) -> str:
     """Without a long remark in brackets at its end, such as a source."""
     description = re.sub(r" \([^()]{20,}\)$", "", variable.attrs.get("long_name", ""))
-    return description * (description != variable.name)
+    return "" if description == variable.name else description
 
 
 def described(variable: xr.DataArray) -> str:

@@ -13,12 +13,16 @@ from ..store.schema import ended
 
 @dataclass
 class Ending:
+    """How many runs ended with one status, and the parameters of the first."""
+
     count: int
     example: dict[str, float]
 
 
 @dataclass(frozen=True)
 class Extent:
+    """The range and the mean of a variable's values, and how many are NaN."""
+
     lowest: float
     mean: float
     highest: float

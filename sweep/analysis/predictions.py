@@ -27,6 +27,8 @@ class Comparison:
 
 
 class Predictor:
+    """A study's comparisons with its data, and a simulator for the model's side of each."""
+
     def __init__(self, study: Study) -> None:
         self.study, self.comparisons = study, list[Comparison]()
         asked: list[Observation] = []

@@ -23,16 +23,20 @@ from .indices.sobol import sobol
 from .overview import endings
 
 _INDEPENDENT = ("random", "lhs", "qmc", "table")
-_ANY = (*_INDEPENDENT, "sobol", "morris", "fast")
+SENSITIVITY_DESIGNS = ("sobol", "morris", "fast")  # each made for its own indices
+_ANY = (*_INDEPENDENT, *SENSITIVITY_DESIGNS)
+MAX_DROPPED = 0.25  # the share of a sample that may be NaN, unless the user says otherwise
 _MOST_CELLS, _MOST_VALUES = 512, 2**24  # analysed at once
 
 
 @dataclass(frozen=True)
 class Method:
+    """A kind of index: its function, the designs that it suits, and the index that ranks."""
+
     estimate: Callable[[Responses, Bootstrap], Indices]
     designs: tuple[str, ...]
     ranked_by: str
-    streams: bool = False
+    streams: bool = False  # reads the sample block by block
 
 
 # The first that suits a design is its default.
@@ -54,7 +58,7 @@ def sensitivity(
     resamples: int = 100,
     confidence: float = 0.95,
     seed: int = 0,
-    max_dropped: float = 0.25,
+    max_dropped: float = MAX_DROPPED,
 ) -> xr.Dataset:
     """Sensitivity indices along `parameter`, for each time, scenario and stratum of an output.
 
@@ -72,14 +76,16 @@ def sensitivity(
         raise InputError(
             "resamples must be 2 or more, confidence and max_dropped between 0 and 1, seed at least 0"
         )
-    analysis = Analysis(result_of(result), output, method)
-    indices, notes = analysis.indices(Bootstrap(resamples, confidence, seed), max_dropped)
+    estimator = IndexEstimator(result_of(result), output, method)
+    indices, notes = estimator.indices(Bootstrap(resamples, confidence, seed), max_dropped)
     for note in notes:
         warnings.warn(note, SweepWarning, stacklevel=2)
     return indices
 
 
-class Analysis:
+class IndexEstimator:
+    """One output of a result, its sample, and a method that was checked to suit them."""
+
     def __init__(self, result: xr.Dataset, output: str, method: str | None = None) -> None:
         self._result, provenance = result, Provenance.read(result.attrs)
         if provenance.sample is None:
@@ -133,7 +139,8 @@ class Analysis:
 
         own = ("parameter", "other_parameter")
         variables = {name: ((*own[: x.ndim - len(shape)], *others), x) for name, x in found.items()}
-        labels = dict.fromkeys(own[: 1 + ("S2" in found)], np.array(names, dtype=object))
+        labelled = own if "S2" in found else own[:1]
+        labels = dict.fromkeys(labelled, np.array(names, dtype=object))
         kept = {
             key: coordinate
             for key, coordinate in array.coords.items()
@@ -165,9 +172,10 @@ class Analysis:
             raise InputError(problem, None, cure)
 
     def _notes(self, lost: int, groups: int) -> list[str]:
-        notes = [
-            f"{self._loss(lost, groups)}. They were dropped; the indices describe the rest."
-        ] * bool(lost)
+        notes = []
+        if lost:
+            loss = self._loss(lost, groups)
+            notes.append(f"{loss}. They were dropped; the indices describe the rest.")
         if STATUS in self._result and (negative := endings(self._result).get(Status.NEGATIVE)):
             notes.append(
                 f"{negative.count:,} runs went negative, and their values are in the indices."

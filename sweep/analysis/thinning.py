@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..store.blocks import loaded
 from ..store.provenance import Provenance
-from .cells import ACROSS
+from .labels import ACROSS
 
 _MOST_VALUES = 2**24
 

@@ -9,16 +9,29 @@ import xarray as xr
 from ..store.blocks import loaded
 
 MOST_DRAWS = 2**22  # the first of a larger sample stand for all of it
-_Z = 1.959964
+_Z = 1.959964  # the normal distribution's 97.5% point
 
 
 @dataclass(frozen=True)
 class Spread:
+    """One cell of an output over its runs: the mean, how well that is known, and quantiles."""
+
     mean: float
     mean_interval: tuple[float, float]  # 95%, from the size of the sample
     quantiles: tuple[float, ...]  # at 2.5%, 50% and 97.5%
     missing: int
     draws: int
+
+    @property
+    def error(self) -> float:
+        return self.mean_interval[1] - self.mean
+
+    @property
+    def relative_error(self) -> float:
+        """Not finite where the error is unknown, or where the runs differ around a mean of 0."""
+        if self.mean:
+            return self.error / abs(self.mean)
+        return 0.0 if self.error == 0 else math.inf
 
 
 def spread(output: xr.DataArray, group: int = 1, yes_no: bool = False) -> Spread:
@@ -32,9 +45,9 @@ def spread(output: xr.DataArray, group: int = 1, yes_no: bool = False) -> Spread
     mean, count = float(values[known].mean()), int(known.sum())
     deviations = np.where(known, values - mean, 0.0).reshape(-1, group).sum(axis=1)
     units = len(deviations)
-    error = (
-        math.sqrt((deviations**2).sum() * units / (units - 1)) / count if units > 1 else math.nan
-    )
+    error = math.nan  # unless two groups have values to compare
+    if known.reshape(-1, group).any(axis=1).sum() > 1:
+        error = math.sqrt((deviations**2).sum() * units / (units - 1)) / count
     interval = mean - _Z * error, mean + _Z * error
     if yes_no:
         interval = _wilson(

@@ -158,10 +158,11 @@ def models(
 @app.command()
 def show(result: ResultPath) -> None:
     """Summarise a stored result, finished or not."""
+    from ..findings.summary import summary
     from ..store.opening import open_store
-    from .summary import summarise
+    from .terminal import lay_out
 
-    summarise(open_store(result))
+    lay_out(summary(open_store(result)))
 
 
 @app.command()

@@ -11,12 +11,12 @@ from ..errors import InputError
 from ..execution import clusters
 from ..execution.options import Listener, Options
 from ..execution.running import execute
+from ..findings.summary import summary
 from ..store.rerun import recipe_of
 from ..study.checks import check
 from ..study.study import read_study
 from ..wording import counted
-from .summary import summarise
-from .terminal import progress_bar, say, stoppable, warn
+from .terminal import lay_out, progress_bar, say, stoppable, warn, where_saved
 
 
 def parse_part(text: str | None) -> tuple[int, int]:
@@ -64,8 +64,5 @@ def run_study(
         part = f"Part {options.part[0]} of {options.part[1]} is done: {counted(tally.statuses.total(), 'run')}."
         say(f"{part} {took} For the whole: sweep show {options.out}")
         return
-    summarise(sink.dataset())
-    say(
-        f"\n{took} "
-        + (f"Saved in {options.out}." if options.out else "To keep the result, add --out PATH.")
-    )
+    lay_out(summary(sink.dataset()))
+    say(f"\n{took} {where_saved(options.out)}")

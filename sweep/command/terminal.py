@@ -3,7 +3,8 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 
 from rich.console import Console
 from rich.padding import Padding
@@ -35,11 +36,8 @@ def warn(text: str) -> None:
     _console(stderr=True).print(f"warning: {text}", style="yellow", soft_wrap=True)
 
 
-def say_devices(attrs: Mapping[str, str], precision: str) -> None:
-    if "jax" in (devices := attrs.get("devices", "")):
-        say(f"Computed on {', '.join(devices.split())}, in {precision} precision")
-    if on_cpu := attrs.get("on_cpu"):
-        say(f"  but on the CPU: {', '.join(on_cpu.split())}")
+def where_saved(out: Path | None) -> str:
+    return f"Saved in {out}." if out else "To keep the result, add --out PATH."
 
 
 def table(

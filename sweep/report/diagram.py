@@ -16,7 +16,9 @@ from ..language.model import Model
 from ..language.syntax import Reference
 
 MOST_BOXES = 24
-_IN_A_ROW = 6
+_IN_A_ROW = 6  # more boxes than this stand in a ring
+_SPACING = 2.0  # of a row's boxes, which are about 1 wide
+_BEND = 0.3  # of an arrow that must keep clear of a box or of another arrow
 Arrow = tuple[str | None, str | None]  # from and to; None is outside
 Course = tuple[np.ndarray, np.ndarray, float]  # an arrow's start, end and bend
 
@@ -28,7 +30,7 @@ def flow_labels(model: Model) -> list[str]:
 def diagram(model: Model) -> Figure:
     names = list(model.initials)[:MOST_BOXES]
     if in_a_row := len(names) <= _IN_A_ROW:
-        places = np.array([(2.0 * i, 0.0) for i in range(len(names))])
+        places = np.array([(_SPACING * i, 0.0) for i in range(len(names))])
     else:
         angles = np.pi - np.linspace(0, 2 * np.pi, len(names), endpoint=False)
         places = len(names) / 3.2 * np.column_stack([1.4 * np.cos(angles), np.sin(angles)])
@@ -40,7 +42,7 @@ def diagram(model: Model) -> Figure:
     for name, (x, y) in at.items():
         colour = ORANGE if name in infected else BLUE
         box = {"boxstyle": "round,pad=0.6", "facecolor": (colour, 0.2), "edgecolor": colour}
-        axes = f"\nby {', '.join(model.axes[name])}" * bool(model.axes[name])
+        axes = f"\nby {', '.join(model.axes[name])}" if model.axes[name] else ""
         panel.text(x, y, text(name + axes, 12), ha="center", va="center", size=10, bbox=box)
 
     flows = _flows(model)
@@ -51,8 +53,9 @@ def diagram(model: Model) -> Figure:
         if a is None or b is None or a == b:
             _arrow(panel, *_beside(at[str(a or b)], (a, b), in_a_row), labels)
         else:
-            passes = in_a_row and math.dist(at[a], at[b]) > 2.1
-            _arrow(panel, *_between(at[a], at[b], passes or (b, a) in flows or not labels), labels)
+            passes_a_box = in_a_row and abs(names.index(a) - names.index(b)) > 1
+            is_bent = passes_a_box or (b, a) in flows or not labels
+            _arrow(panel, *_between(at[a], at[b], is_bent), labels)
     return figure
 
 
@@ -62,13 +65,13 @@ def _beside(centre: np.ndarray, arrow: Arrow, in_a_row: bool) -> Course:
         return centre + np.array([0.15, 0.45]), centre + np.array([0.5, 0.25]), -1.5
     inward = 1.0 if arrow[0] is None else -1.0
     away = np.array([0, inward]) if in_a_row else centre / math.hypot(*centre)
-    side = 0.2 * inward * np.array([-away[1], away[0]]) * (not in_a_row)
+    side = np.zeros(2) if in_a_row else 0.2 * inward * np.array([-away[1], away[0]])
     near, far = centre + 0.45 * away + side, centre + 1.1 * away + side
     return (far, near, 0.0) if inward > 0 else (near, far, 0.0)
 
 
 def _between(a: np.ndarray, b: np.ndarray, is_bent: bool) -> Course:
-    way, bend = (b - a) / math.dist(a, b), 0.3 * is_bent
+    way, bend = (b - a) / math.dist(a, b), _BEND if is_bent else 0.0
     aside = 2 * bend * np.array([way[1], -way[0]])
     return a + 0.48 * (way + aside), b - 0.48 * (way - aside), bend
 
@@ -121,8 +124,9 @@ def _flows(model: Model) -> dict[Arrow, list[str]]:
             for sign in (-1, 1)
         )
         for arrow in itertools.product(left, entered):
-            arrows[arrow] += [label] * (arrow != (None, None))
-    return {arrow: labels for arrow, labels in arrows.items() if labels}
+            if arrow != (None, None):
+                arrows[arrow].append(label)
+    return dict(arrows)
 
 
 def _influences(model: Model, flows: Iterable[Arrow]) -> list[Arrow]:

@@ -15,7 +15,7 @@ from scipy import stats
 import sweep
 from sweep.analysis.thinning import quantiles
 from sweep.figures.choice import charts_for
-from sweep.report.findings import findings
+from sweep.findings.headlines import headlines
 
 LINE = "a = 1  # start\nb = 1 per day  # speed\nX(0) = a\n-> X = b"
 END, SERIES = {"end": "final(X)"}, {"X": "X"}
@@ -55,7 +55,7 @@ def words_of(figure):
 def test_the_figure_suits_the_result(sections, kinds):
     result = run(LINE, 2, **sections)
     assert [chart.kind for chart in charts_for(result)] == kinds
-    assert "no indices" not in words_of(sweep.plot(result)) and findings(result)
+    assert "no indices" not in words_of(sweep.plot(result)) and headlines(result)
 
 
 def test_a_fan_and_its_sentence_have_the_exact_quantiles():
@@ -71,7 +71,7 @@ def test_a_fan_and_its_sentence_have_the_exact_quantiles():
     band = panel.collections[0].get_paths()[0].vertices
     assert sorted(set(band[band[:, 0] == 2, 1])) == pytest.approx([1.05, 2.95], abs=1e-3)
     assert panel.get_xlabel() == "time (days)"
-    assert "In 95 runs of 100 it lies from 1.05 to 2.95." in findings(result)[0]
+    assert "In 95 runs of 100 it lies from 1.05 to 2.95." in headlines(result)[0].text
 
 
 def test_sobol_bars_and_their_sentence_have_the_closed_form():
@@ -79,7 +79,7 @@ def test_sobol_bars_and_their_sentence_have_the_closed_form():
     (panel,) = sweep.plot(result, kind="sensitivity").axes
     assert [bar.get_width() for bar in panel.patches] == pytest.approx([0.8, 0.2] * 2, abs=0.005)
     assert [label.get_text() for label in panel.get_yticklabels()] == ["a: start", "b: speed"]
-    assert "most on “start” (a), behind 80% of its variance" in findings(result)[1]
+    assert "most on “start” (a), behind 80% of its variance" in headlines(result)[1].text
 
 
 def test_a_heat_map_shows_the_region_that_fits_and_the_runs_that_failed():
@@ -100,7 +100,7 @@ def test_a_fit_is_drawn_over_its_data():
     curve, data = sweep.plot(best).axes[0].lines
     errors = np.interp(data.get_xdata(), *curve.get_data()) - data.get_ydata()
     assert errors @ errors == pytest.approx(4121.94, rel=0.005)
-    assert "at 1.67. With 95% confidence" in findings(best)[0]
+    assert "at 1.67. With 95% confidence" in headlines(best)[0].text
     posterior = sweep.fit(study(LINE, 2, **drawn("qmc"), observe=SEEN), "abc", draws=200)
     assert [chart.kind for chart in charts_for(posterior)] == ["fit", "pairs"]
     assert len(sweep.plot(posterior, kind="pairs").axes) == 3

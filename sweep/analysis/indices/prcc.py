@@ -6,6 +6,9 @@ from ...errors import InputError
 from ...kernels.batch import Doubles
 from .responses import Bootstrap, Indices, Responses
 
+_SINGULAR = 1e12  # a condition number
+_ROUND_OFF = 1e-20  # of a variance of 1
+
 
 def prcc(responses: Responses, _: Bootstrap) -> Indices:
     from scipy import stats
@@ -30,7 +33,7 @@ def _partial(x: Doubles, y: Doubles) -> Doubles:
     """One regression on all the parameters gives the partial correlation with each."""
     x, y = ((v - v.mean(axis=0)) / v.std(axis=0) for v in (x, y))
     gram = x.T @ x
-    if np.linalg.cond(gram) > 1e12:
+    if np.linalg.cond(gram) > _SINGULAR:
         problem = "the ranks of some parameters follow from the others, so PRCC cannot part them"
         raise InputError(problem, None, "Draw them independently.")
     inverse = np.linalg.inv(gram)
@@ -38,6 +41,6 @@ def _partial(x: Doubles, y: Doubles) -> Doubles:
     explained = slopes**2 / np.diag(inverse)[:, None]
     unexplained = explained + ((y - x @ slopes) ** 2).sum(axis=0)
     # Where the others explain every rank, nothing is left to correlate but round-off.
-    left = np.where(unexplained > 1e-20 * len(y), unexplained, np.nan)
+    left = np.where(unexplained > _ROUND_OFF * len(y), unexplained, np.nan)
     rho: Doubles = np.sign(slopes) * np.sqrt(explained / left)
     return rho

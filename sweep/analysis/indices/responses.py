@@ -14,10 +14,13 @@ from ...store.blocks import BLOCK_VALUES, loaded
 
 Indices = dict[str, Doubles]  # each laid out (parameter, cell) or (parameter, parameter, cell)
 _ROUND_OFF = 1e-12
+_TINY, _FEW_BITS = 1e-6, 20  # the size and the mantissa of what a cancellation leaves
 
 
 @dataclass(frozen=True)
 class Bootstrap:
+    """How intervals are made: the number of resamples, their level and their seed."""
+
     resamples: int
     confidence: float
     seed: int
@@ -39,6 +42,8 @@ class Census:
 
 @dataclass(frozen=True)
 class Responses:
+    """Some cells of an output, not yet read, beside the parameters of each row."""
+
     output: xr.Variable  # `sample` first, then any `replicate`
     parameters: list[xr.Variable]
     group: int  # rows that stand or fall together: a base point, or a trajectory
@@ -87,10 +92,10 @@ class Responses:
             highest = np.maximum(highest, block.max(axis=(0, 1), where=counted, initial=-np.inf))
         size = np.maximum(abs(lowest), abs(highest))
         varies = highest - lowest > _ROUND_OFF * size
-        if (cancelled := varies & (size < 1e-6)).any():
+        if (cancelled := varies & (size < _TINY)).any():
             # What is left of S + I + R - N is tiny and has few digits; a truly small value has all.
             for block in self.blocks():
-                cancelled &= ~(np.frexp(block)[0] * 2**20 % 1 > 0).any(axis=(0, 1))
+                cancelled &= ~(np.frexp(block)[0] * 2**_FEW_BITS % 1 > 0).any(axis=(0, 1))
             varies &= ~cancelled
         return Census(kept, total / np.maximum(kept * self.group, 1), highest - lowest, varies)
 

@@ -11,18 +11,19 @@ from ...designs.morris import unit_problem
 from ...kernels.batch import Doubles
 from .responses import Bootstrap, Indices, Responses
 
-Analysis = Callable[[dict[str, Any], Doubles, Doubles], Mapping[str, Any]]
+Estimate = Callable[[dict[str, Any], Doubles, Doubles], Mapping[str, Any]]
+_MOST_CHOICES = 20  # a parameter with no more values than this is taken as a choice
 
 
 def morris(responses: Responses, bootstrap: Bootstrap) -> Indices:
     from SALib.analyze.morris import analyze
 
-    def analysis(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
+    def estimate(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
         resampling = bootstrap.resamples, bootstrap.confidence
         return analyze(problem, x, y, *resampling, num_levels=responses.levels, seed=bootstrap.seed)
 
     return _by_cell(
-        responses, bootstrap, analysis, {k: k for k in ("mu_star", "mu_star_conf", "mu", "sigma")}
+        responses, bootstrap, estimate, {k: k for k in ("mu_star", "mu_star_conf", "mu", "sigma")}
     )
 
 
@@ -39,9 +40,9 @@ def fast(responses: Responses, bootstrap: Bootstrap) -> Indices:
 def pawn(responses: Responses, bootstrap: Bootstrap) -> Indices:
     from SALib.analyze.pawn import analyze
 
-    def analysis(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
+    def estimate(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
         # SALib leaves out each parameter's largest value, which for a choice is a whole class.
-        few = [len(np.unique(column)) <= 20 for column in x.T]
+        few = [len(np.unique(column)) <= _MOST_CHOICES for column in x.T]
         return analyze(
             problem, np.where(few, x.argsort(axis=0, kind="stable").argsort(axis=0), x), y
         )
@@ -49,7 +50,7 @@ def pawn(responses: Responses, bootstrap: Bootstrap) -> Indices:
     return _by_cell(
         responses,
         bootstrap,
-        analysis,
+        estimate,
         {k: k for k in ("median", "mean", "minimum", "maximum", "CV")},
     )
 
@@ -57,22 +58,22 @@ def pawn(responses: Responses, bootstrap: Bootstrap) -> Indices:
 def delta(responses: Responses, bootstrap: Bootstrap) -> Indices:
     from SALib.analyze.delta import analyze
 
-    def analysis(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
+    def estimate(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
         return analyze(problem, x, y, bootstrap.resamples, bootstrap.confidence, method="delta")
 
     return _by_cell(
-        responses, bootstrap, analysis, {"delta": "delta_raw", "delta_conf": "delta_raw_conf"}
+        responses, bootstrap, estimate, {"delta": "delta_raw", "delta_conf": "delta_raw_conf"}
     )
 
 
 def _by_cell(
-    responses: Responses, bootstrap: Bootstrap, analysis: Analysis, names: dict[str, str]
+    responses: Responses, bootstrap: Bootstrap, estimate: Estimate, names: dict[str, str]
 ) -> Indices:
     indices = responses.empty(*names)
     for x, y, cells in responses.by_pattern():
         for cell, values in zip(cells, y.T, strict=True):
             with _contained(bootstrap.seed):
-                found = analysis(unit_problem(x.shape[1]), x, values)
+                found = estimate(unit_problem(x.shape[1]), x, values)
             for ours, theirs in names.items():
                 indices[ours][:, cell] = found[theirs]
     return indices

@@ -14,7 +14,9 @@ from ...kernels.batch import Doubles
 from .responses import Bootstrap, Indices, Responses
 
 _BATCH = 256  # base points at a time, at least: enough for the product, and within the cache
-_BATCH_VALUES = 2**15
+_LARGEST_BATCH, _BATCH_VALUES = 1024, 2**15
+_ROUND_OFF = 1e-20  # a variance, of values scaled to a range of 1
+_QUANTILES = 2**16  # one for each value of a uint16
 
 
 def sobol(responses: Responses, bootstrap: Bootstrap) -> Indices:
@@ -22,20 +24,22 @@ def sobol(responses: Responses, bootstrap: Bootstrap) -> Indices:
     random = np.random.default_rng(bootstrap.seed)
     scale = 1 / np.where(census.varies, census.spread, 1.0)
     complete = bool((census.kept == responses.groups).all())
-    batch = max(_BATCH, min(_BATCH_VALUES // (responses.group * responses.cells), 1024))
+    batch = max(_BATCH, min(_BATCH_VALUES // (responses.group * responses.cells), _LARGEST_BATCH))
     total: Doubles | float = 0.0
     for block in responses.blocks():
         for start in range(0, len(block), batch):
             terms = _terms((block[start : start + batch] - census.mean) * scale, count, complete)
             weights = np.ones((len(terms), 1 + bootstrap.resamples))
-            draws = random.integers(2**16, size=(len(terms), bootstrap.resamples), dtype=np.uint16)
+            draws = random.integers(
+                _QUANTILES, size=(len(terms), bootstrap.resamples), dtype=np.uint16
+            )
             weights[:, 1:] = _poisson_table().take(draws)
             total += weights.T @ terms.reshape(len(terms), -1)
 
     sums = np.reshape(total, (1 + bootstrap.resamples, -1, responses.cells))
     means = sums[:, 1:] / sums[:, :1]
     variance = means[:, 1:2] / 2 - (means[:, 0:1] / 2) ** 2
-    shares = means[:, 2:] / np.where(census.varies & (variance > 1e-20), variance, np.nan)
+    shares = means[:, 2:] / np.where(census.varies & (variance > _ROUND_OFF), variance, np.nan)
     estimates = {"S1": shares[:, :count], "ST": shares[:, count : 2 * count] / 2}
     if responses.group > count + 2:
         j, k = np.triu_indices(count, 1)
@@ -70,4 +74,4 @@ def _terms(y: Doubles, count: int, complete: bool) -> Doubles:
 def _poisson_table() -> np.ndarray:
     """Poisson(1) quantiles: a look-up is ten times quicker than NumPy's sampler."""
     below = np.cumsum([math.exp(-1) / math.factorial(k) for k in range(12)])
-    return np.searchsorted(below, (np.arange(2**16) + 0.5) / 2**16).astype(np.uint8)
+    return np.searchsorted(below, (np.arange(_QUANTILES) + 0.5) / _QUANTILES).astype(np.uint8)

@@ -1,64 +1,76 @@
 """Sentences on an output: its value, its spread, and how it goes from scenario to scenario."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
 from ..analysis.labels import grid_of, strata_of, unit_of
 from ..analysis.thinning import means, quantiles, thinned
-from ..findings.phrases import DIGITS, amount, called, joined
 from ..wording import percent, settings, span
+from .phrases import DIGITS, amount, called, joined
 
-_MOST_CELLS, _MOST_LISTED = 2**22, 8
+_MOST_LISTED = 8
+_MOST_SCENARIOS, _MOST_DRAWS = 2**22, 10**6
+_MOST_SERIES, _MOST_SERIES_DRAWS, _MOST_TIMES = 2**12, 4000, 2000
+_NEGLIGIBLE = 1e-6  # of the largest value
 
 
-def of_output(result: xr.Dataset, name: str) -> str:
-    output, dims = result[name], grid_of(result) + strata_of(result, name)
-    times = min(output.sizes.get("time", 1), 2000)
-    most = {"time": times}
-    for count, dim in zip(range(len(dims), 0, -1), reversed(dims), strict=True):
-        room = (
-            _MOST_CELLS
-            // (1 + 1023 * (times > 1))
-            / np.prod([v for k, v in most.items() if k != "time"])
-        )
-        most[dim] = max(min(output.sizes[dim], int(room ** (1 / count))), 2)
-    shown, subject = thinned(result, name, most, 4000 if times > 1 else 10**6), called(output)
+def output_sentence(result: xr.Dataset, name: str) -> str:
+    shown, subject = _enough_of(result, name), called(result[name])
     if not np.isfinite(shown.values).any():
         return f"{subject} has no value in any run."
-    yes_no, is_drawn = bool(output.attrs.get("yes_no")), shown.sizes["draw"] > 1
-    when = None
+    yes_no, is_drawn = bool(shown.attrs.get("yes_no")), shown.sizes["draw"] > 1
+    timing = ""
     if "time" in shown.dims:
-        values = shown.transpose(..., "time").values
-        tops = np.nan_to_num(values, nan=-np.inf).argmax(axis=-1)
-        when, yes_no = shown.time.values[tops[np.isfinite(values).any(axis=-1)]], False
-        shown = shown.isel(time=0, drop=True).copy(data=np.fmax.reduce(values, axis=-1))
-        subject = f"the highest saved value of {subject}"
-    centre = shown.isel(draw=0).copy(
-        data=means(shown.values) if yes_no else quantiles(shown.values, [0.5])[0]
-    )
-    gaps = float(np.isnan(shown.values).mean())
-    rest = (
-        f" This leaves out the {percent(gaps)} of runs with no value: failed, unfinished or never reached."
-        * (gaps > 0)
-    )
+        shown, when = _peaks(shown)
+        subject, yes_no = f"the highest saved value of {subject}", False
+        verb = "typically comes" if is_drawn else "comes"
+        timing = f" It {verb} at {amount(when, result.time)}."
+    centres = means(shown.values) if yes_no else quantiles(shown.values, [0.5])[0]
+    centre = shown.isel(draw=0).copy(data=centres)
+    gaps = ""
+    if missing := float(np.isnan(shown.values).mean()):
+        why = "failed, unfinished or never reached"
+        gaps = f" This leaves out the {percent(missing)} of runs with no value: {why}."
     if centre.size > 1:
-        return _across_scenarios(subject, centre, yes_no, is_drawn) + rest
-    if when is not None:
-        rest = f" It {'typically ' * is_drawn}comes at {amount(float(np.median(when)), result.time)}.{rest}"
-    value = centre.item()
+        return _across_scenarios(subject, centre, yes_no, is_drawn) + gaps
+    return f"{subject} {_in_one_scenario(shown, centre.item(), yes_no)}.{timing}{gaps}"
+
+
+def _enough_of(result: xr.Dataset, name: str) -> xr.DataArray:
+    """The output in memory, with the room for scenarios shared out among its dimensions."""
+    output, dims = result[name], grid_of(result) + strata_of(result, name)
+    times = min(output.sizes.get("time", 1), _MOST_TIMES)
+    scenarios, draws = _MOST_SCENARIOS, _MOST_DRAWS
+    if times > 1:
+        scenarios, draws = _MOST_SERIES, _MOST_SERIES_DRAWS
+    most: dict[str, int] = {}
+    for dim in reversed(dims):
+        room, dims_left = scenarios / math.prod(most.values()), len(dims) - len(most)
+        most[dim] = max(min(output.sizes[dim], int(room ** (1 / dims_left))), 2)
+    return thinned(result, name, most | {"time": times}, draws)
+
+
+def _peaks(series: xr.DataArray) -> tuple[xr.DataArray, float]:
+    """Each run's highest saved value, and the median time of those."""
+    values = series.transpose(..., "time").values
+    tops = np.nan_to_num(values, nan=-np.inf).argmax(axis=-1)
+    times = series.time.values[tops[np.isfinite(values).any(axis=-1)]]
+    highest = series.isel(time=0, drop=True).copy(data=np.fmax.reduce(values, axis=-1))
+    return highest, float(np.median(times))
+
+
+def _in_one_scenario(shown: xr.DataArray, centre: float, yes_no: bool) -> str:
+    is_drawn = shown.sizes["draw"] > 1
+    if yes_no and is_drawn:
+        return f"holds in {percent(centre)} of the runs"
     if yes_no:
-        answer = (
-            f"holds in {percent(value)} of the runs"
-            if is_drawn
-            else "holds"
-            if value
-            else "does not hold"
-        )
-        return f"{subject} {answer}.{rest}"
+        return "holds" if centre else "does not hold"
     if not is_drawn:
-        return f"{subject} is {amount(value, output)}.{rest}"
+        return f"is {amount(centre, shown)}"
     ends = span(quantiles(shown.values, [0.025, 0.975]).ravel().tolist(), DIGITS)
-    return f"{subject} is typically {amount(value, output)}. In 95 runs of 100 it lies from {ends}.{rest}"
+    return f"is typically {amount(centre, shown)}. In 95 runs of 100 it lies from {ends}"
 
 
 def _across_scenarios(subject: str, centre: xr.DataArray, yes_no: bool, is_drawn: bool) -> str:
@@ -68,7 +80,7 @@ def _across_scenarios(subject: str, centre: xr.DataArray, yes_no: bool, is_drawn
         return _where_it_holds(subject, centre)
 
     def value(x: float) -> str:
-        if 0 < abs(x) < 1e-6 * abs(centre).max():
+        if 0 < abs(x) < _NEGLIGIBLE * abs(centre).max():
             return "almost 0"
         return percent(x) if yes_no else amount(x, centre)
 
@@ -78,11 +90,10 @@ def _across_scenarios(subject: str, centre: xr.DataArray, yes_no: bool, is_drawn
             f"{value(point.item())} at {settings({dim: point[dim].item() for dim in dims}, DIGITS)}"
         )
 
-    subject = (
-        f"the share of runs in which {subject} holds"
-        if yes_no
-        else subject + ", in a typical run," * is_drawn
-    )
+    if yes_no:
+        subject = f"the share of runs in which {subject} holds"
+    elif is_drawn:
+        subject += ", in a typical run,"
     lowest, highest = int(np.nanargmin(centre.values)), int(np.nanargmax(centre.values))
     if centre.min() == centre.max():
         return f"{subject} is {value(centre.min().item())} in every scenario."
@@ -109,13 +120,14 @@ def _where_it_holds(subject: str, holds: xr.DataArray) -> str:
             where = (
                 f"{along.name} from {span(along.values[inside].tolist(), DIGITS)} {unit_of(along)}"
             )
-        words.append(f"for {where.strip()}" + f" at {scenario}" * bool(scenario))
+        phrase = f"for {where.strip()}"
+        words.append(f"{phrase} at {scenario}" if scenario else phrase)
     return f"{subject} holds {'; '.join(words)}."
 
 
 def _trends(centre: xr.DataArray, dims: list[str], rises: str, falls: str) -> str:
     """Only those that hold whatever the other axes are."""
-    slack = 1e-6 * float(abs(centre).max())
+    slack = _NEGLIGIBLE * float(abs(centre).max())
     up, down = list[str](), list[str]()
     for dim in (dim for dim in dims if centre[dim].dtype.kind == "f"):
         steps = np.diff(centre.values, axis=centre.get_axis_num(dim))
@@ -123,4 +135,4 @@ def _trends(centre: xr.DataArray, dims: list[str], rises: str, falls: str) -> st
         if goes_up != goes_down:
             (up if goes_up else down).append(dim)
     words = [f"{verb} {joined(names)}" for verb, names in ((rises, up), (falls, down)) if names]
-    return f" It {', and '.join(words)}." * bool(words)
+    return f" It {', and '.join(words)}." if words else ""

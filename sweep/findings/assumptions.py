@@ -1,0 +1,79 @@
+"""What a result rests on: its runs or its data, its assumptions and its parameters."""
+
+from typing import Any
+
+import xarray as xr
+
+from ..analysis.estimates import method_name
+from ..language.names import spelled
+from ..language.ordering import parameters
+from ..store.provenance import FIT, Provenance
+from ..study.study import Study
+from ..wording import counted, figure
+from .forms import Statement, Table
+
+_MOST_TEXT = 300
+_SOLVERS = {
+    "ode": "The model is a set of differential equations: chance plays no part in a run.",
+    "difference": "The model advances in fixed steps of {step}: chance plays no part in a run.",
+    "gillespie": "Each event, such as an infection, happens by chance, and is simulated exactly.",
+    "binomial": "Events happen by chance, and are drawn in steps of {step}.",
+}
+
+
+def basis(result: xr.Dataset) -> Statement:
+    if FIT in result.attrs:
+        data = counted(result.attrs["observations"], "observed value")
+        return Statement(f"A model fitted to {data} by {method_name(result)}.")
+    return Statement(f"From {counted(result['status'].size, 'run')} of a model.")
+
+
+def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> list[Statement]:
+    unit, sample = study.model.unit, provenance.sample
+    found = [
+        "All who are in one compartment are alike, and meet as the rates say.",
+        _SOLVERS[study.settings.method].format(step=f"{figure(study.settings.step, 3)} {unit}"),
+        f"Time is in {unit}, and each run goes from {study.clock.span}.",
+        "Values that are not varied are taken as known. No interval here allows for errors in them, "
+        "or in the form of the model.",
+    ]
+    if sample and not sample.checksum:
+        found.append(
+            "The uncertain parameters are drawn independently from the distributions below."
+        )
+    if "draw" in result.dims:
+        found.append("The distributions below say what was believed before the data.")
+    if replicates := result.sizes.get("replicate"):
+        found.append(f"Each scenario was run {counted(replicates, 'time')}.")
+    for seen in study.observations:
+        noise = (
+            f"independent {seen.noise.replace('_', ' ')} noise" if seen.noise else "equal weights"
+        )
+        found.append(
+            f"{seen.output.name} is compared with {counted(len(seen.values), 'observed value')}, with {noise}."
+        )
+    found += [f"Event: {shortened(statement.span.text)}" for statement, _ in study.model.events]
+    return [Statement(text) for text in found]
+
+
+def parameter_table(study: Study, provenance: Provenance) -> Table:
+    """The name, its value, where that comes from, and its meaning. The study's own come first."""
+    model, rows = study.model, {}
+    for key, source in (("vary", "varied"), ("set", "study")):
+        for name, value in (provenance.study.get(key) or {}).items():
+            rows[spelled(name)] = shortened(value), source
+    for name in provenance.sampled:
+        rows.setdefault(name, ("a table of values", "varied"))
+    for name in parameters(model):
+        texts = (rule.value.span.text for rule in model.definitions[name])
+        rows.setdefault(name, (shortened("; ".join(texts)), "model"))
+    described = [
+        (name, *row, model.description(name.split("[")[0].split("(")[0]))
+        for name, row in rows.items()
+    ]
+    return Table(described, ["Parameter", "Value", "Source", "Meaning"])
+
+
+def shortened(value: Any) -> str:
+    text = ", ".join(map(str, value)) if isinstance(value, list) else " ".join(str(value).split())
+    return text if len(text) <= _MOST_TEXT else text[:_MOST_TEXT] + " …"

@@ -1,0 +1,118 @@
+"""The short account of a result: its runs, its outputs, what drives them and what fits the data."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from ..analysis.labels import outputs_of, runs_per_scenario, score_of
+from ..analysis.overview import endings, extent
+from ..analysis.sensitivity import SENSITIVITY_DESIGNS
+from ..errors import InputError
+from ..kernels.status import Status
+from ..store.provenance import FIT, Provenance
+from ..store.schema import ADVICE, STATUS
+from ..wording import settings
+from .agreement import agreement_tables
+from .drivers import driver_tables
+from .estimates import estimate_table, fit_line
+from .forms import Alert, Finding, Section, Statement, Table, Title
+from .phrases import design_line
+from .uncertainty import uncertainty_tables
+
+_MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer than a summary should
+_MOST_RANKINGS = 3  # for each output
+
+
+def summary(result: xr.Dataset) -> Iterator[Finding]:
+    provenance = Provenance.read(result.attrs)
+    if provenance.title:
+        yield Title(provenance.title)
+    if FIT in result.attrs:
+        yield from _of_fit(result, provenance)
+    else:
+        yield from _of_sweep(result, provenance)
+
+
+def _of_fit(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
+    yield fit_line(result)
+    yield Statement(f"Seed: {provenance.seed}")
+    yield from _devices(result, provenance)
+    yield estimate_table(result)
+    for note in provenance.warnings:
+        yield Statement(f"warning: {note}", is_caution=True)
+
+
+def _of_sweep(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
+    names = outputs_of(result)
+    design = provenance.sample.method if provenance.sample else None
+    yield _runs(result)
+    yield from _devices(result, provenance)
+    if provenance.seed is not None:
+        yield Statement(f"Seed: {provenance.seed}")
+    # Morris's levels are not draws from the distributions.
+    if design != "morris" and runs_per_scenario(result) > 1:
+        yield from uncertainty_tables(result, names, provenance)
+    elif names:
+        yield Section("Outputs", [_extents(result, names)])
+    if design in SENSITIVITY_DESIGNS:
+        yield from _drivers(result, names)
+    if score := score_of(result):
+        yield from agreement_tables(result, score)
+
+
+def _runs(result: xr.Dataset) -> Statement:
+    status, found = result[STATUS], endings(result)
+    line = design_line({str(dim): size for dim, size in status.sizes.items()}, status.size)
+    if Status.PENDING in found:
+        done = status.size - found[Status.PENDING].count
+        line += f", unfinished: {done:,} done ({100 * done // status.size}%)"
+    if list(found) == [Status.OK]:
+        line += ", all ok"
+    troubles = []
+    for code, ending in found.items():
+        if code == Status.OK:
+            continue
+        examples = []
+        if ending.example and code != Status.PENDING:
+            examples.append(Statement(f"for example at {settings(ending.example)}"))
+        text = f"{ending.count:,} {code.name.lower()}: {ADVICE[code]}"
+        troubles.append(Statement(text, examples, is_caution=True))
+    return Statement(line, troubles)
+
+
+def _devices(result: xr.Dataset, provenance: Provenance) -> Iterator[Statement]:
+    exceptions = []
+    if on_cpu := result.attrs.get("on_cpu"):
+        exceptions.append(Statement(f"but on the CPU: {', '.join(on_cpu.split())}"))
+    if "jax" in (devices := result.attrs.get("devices", "")):
+        text = f"Computed on {', '.join(devices.split())}, in {provenance.precision} precision"
+        yield Statement(text, exceptions)
+    else:
+        yield from exceptions
+
+
+def _extents(result: xr.Dataset, names: list[str]) -> Table:
+    if all(result[name].size == 1 for name in names):
+        return Table([(name, float(result[name].squeeze())) for name in names])
+    rows: list[list[str | float]] = []
+    for name in names:
+        output = result[name]
+        over = ", ".join(str(dim) for dim in output.dims if dim not in result[STATUS].dims)
+        label = f"{name} (by {over})" if over else name
+        if over and output.size > _MOST_SERIES_VALUES:
+            rows.append([label, "", "", "", "too large to summarise"])
+            continue
+        found = extent(output)
+        gaps = f"{found.missing:,} NaN" if found.missing else ""
+        rows.append([label, found.lowest, found.mean, found.highest, gaps])
+    return Table(rows, ["", "lowest", "mean", "highest", ""])
+
+
+def _drivers(result: xr.Dataset, names: list[str]) -> Iterator[Finding]:
+    """Series are ranked only where there is nothing else."""
+    scalars = [name for name in names if "time" not in result[name].dims]
+    for name in scalars or names:
+        try:
+            yield from driver_tables(result, name, most=_MOST_RANKINGS)
+        except InputError as error:
+            yield Alert(f"there are no indices for '{name}': {error}")
