@@ -15,9 +15,15 @@ from .algebra.graph import ZERO, Cells, Node, Shape, read, spread, substitute
 
 # The buffers that a program's expressions read.
 FIXED, VARIED, STATE, FLOW = "fixed", "varied", "state", "flow"
+ASSIGNED = "assigned"  # parameters that events change
 SUMMARY, SERIES = "summary", "series"  # and those of what a kernel gives back
 TIME = read("time")
 STEP = read("step")  # `dt` in an update rule
+
+
+def moves(node: Node) -> bool:
+    """Whether it changes within a step."""
+    return STATE in node.reads or TIME.reads <= node.reads
 
 
 def follows_the_clock(node: Node) -> bool:
@@ -41,6 +47,15 @@ class Change:
     cells: Cells  # shaped like the flow; negative where the flow does not exist
     count: int
 
+    @property
+    def turns(self) -> Cells:
+        """For each cell of the flow, how many earlier ones change the same cell; -1 if absent."""
+        cells = self.cells.ravel()
+        order = np.argsort(cells, kind="stable")
+        turns = np.empty_like(cells)
+        turns[order] = np.arange(cells.size) - np.searchsorted(cells[order], cells[order])
+        return np.where(cells < 0, -1, turns).reshape(self.cells.shape)
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -50,16 +65,43 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Event:
-    """Moves `value` as `changes` say, or assigns it to the flagged cells of one compartment."""
+class Parameter:
+    """One that events assign. All others are the same for a whole run, and are staged out."""
 
+    value: Node  # a leaf of ASSIGNED
+    initial: Node
+
+
+@dataclass(frozen=True)
+class Schedule:
     first: Node
     period: Node | None
     last: Node | None
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """Fires in each cell in which the condition turns true."""
+
+    condition: Node
+    once: bool
+
+
+@dataclass(frozen=True)
+class Assignment:
+    target: Node  # a compartment's state, or a parameter's value
+    cells: Cells  # for each cell of the event, the target's; negative where there is none
+
+
+@dataclass(frozen=True)
+class Event:
+    """Moves `value` as `changes` say, or assigns it."""
+
+    when: Schedule | Trigger
+    shape: Shape
     value: Node
-    changes: tuple[Change, ...]
-    assigns: int | None = None
-    cells: Node = ZERO
+    changes: tuple[Change, ...] = ()
+    assigns: Assignment | None = None
 
 
 @dataclass(frozen=True)
@@ -71,12 +113,6 @@ class Summary:
     shape: Shape
     since: Node | None = None
     until: Node | None = None
-
-    @property
-    def is_integrated(self) -> bool:
-        """Integrating a value that moves with time itself makes the steps short enough to search it."""
-        searched = self.kind not in ("final", "at") and TIME.reads <= self.value.reads
-        return searched or self.kind == "total"
 
 
 @dataclass(frozen=True)
@@ -104,7 +140,7 @@ class Solver:
 
     @property
     def is_continuous(self) -> bool:
-        return self.stepper in ("auto", "rk", "taylor", "stiff")
+        return self.stepper in ("auto", "rk", "taylor", "stiff", "sliding")
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +151,11 @@ class Program:
     series: tuple[Series, ...]
     solver: Solver
     events: tuple[Event, ...] = ()
+    parameters: tuple[Parameter, ...] = ()
+
+    @property
+    def triggers(self) -> list[Trigger]:
+        return [event.when for event in self.events if isinstance(event.when, Trigger)]
 
     @property
     def states(self) -> list[Node]:

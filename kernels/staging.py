@@ -4,17 +4,20 @@ What is left reads its numbers from two buffers, so no parameter value is ever c
 """
 
 import functools
+import itertools
 import operator
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from .algebra.calculus import STEPWISE
+from .algebra.cancellation import without_cancellation
 from .algebra.graph import ONE, ZERO, Node, Shape, fold, read, rebuild, rewrite, walk
+from .algebra.overflow import without_overflow
+from .algebra.products import Factor, factors, product
 from .program import FIXED, VARIED, Program
 
 OWN = "own"  # a value for each run
 SHARED = "shared"  # arrays that are the same for all runs, such as a contact matrix
-_MOST_FACTORS = 32
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ def is_static(node: Node) -> bool:
 def stage(program: Program) -> Staged:
     rates = program.rates + [c.derivative for c in program.compartments if c.derivative is not None]
     program = program.replaced(dict(zip(rates, _regroup(rates), strict=True)))
+    program = _well_conditioned(program)
     roots = program.nodes()
     used: Counter[str] = Counter()
     leaves = {}
@@ -40,6 +44,12 @@ def stage(program: Program) -> Staged:
             used[buffer] += node.size
     staged = dict(zip(roots, rewrite(roots, replacements=leaves), strict=True))
     return Staged(program.replaced(staged), {leaf: node for node, leaf in leaves.items()})
+
+
+def _well_conditioned(program: Program) -> Program:
+    written = [node for node in program.nodes() if not is_static(node)]
+    roots = without_cancellation(written, is_static) if program.solver.is_continuous else written
+    return program.replaced(dict(zip(written, without_overflow(roots, is_static), strict=True)))
 
 
 def _regroup(roots: list[Node]) -> list[Node]:
@@ -69,28 +79,21 @@ def _regrouped(node: Node) -> Node:
     return node
 
 
-def factors(node: Node) -> list[tuple[Node, bool]]:
-    """The factors of a product, each with whether it divides."""
-    found: list[tuple[Node, bool]] = []
-    stack = [(node, False)]
-    while stack:
-        part, divides = stack.pop()
-        if part.op in ("mul", "div") and len(found) + len(stack) < _MOST_FACTORS:
-            stack += [(part.args[1], divides != (part.op == "div")), (part.args[0], divides)]
-        else:
-            found.append((part, divides))
-    return found
-
-
-def _product(parts: list[tuple[Node, bool]]) -> Node:
+def _product(parts: list[Factor]) -> Node:
     """Multiply like shapes first and, among them, the static factors before the others."""
-    groups: dict[Shape, list[tuple[Node, bool]]] = defaultdict(list)
+    groups: dict[Shape, list[Factor]] = defaultdict(list)
     for part in parts:
         groups[part[0].shape].append(part)
-    products = []
-    for group in groups.values():
-        product = ONE
-        for factor, divides in sorted(group, key=lambda p: (not is_static(p[0]), p[1])):
-            product = product / factor if divides else product * factor
-        products.append(product)
+    products = [product(_in_order(group)) for group in groups.values()]
     return functools.reduce(operator.mul, sorted(products, key=lambda p: p.size), ONE)
+
+
+def _in_order(parts: list[Factor]) -> list[Factor]:
+    """`S / (S + I) * I` cannot underflow while `S * I / (S + I)` can, in a population that dies out."""
+    static = sorted((part for part in parts if is_static(part[0])), key=lambda part: part[1])
+    above, below = (
+        [part for part in parts if not is_static(part[0]) and part[1] == divides]
+        for divides in (False, True)
+    )
+    alternating = itertools.chain(*itertools.zip_longest(above, below))
+    return static + [part for part in alternating if part is not None]

@@ -16,6 +16,15 @@ class Status(enum.IntEnum):
     NO_EQUILIBRIUM = 9
     NEGATIVE_RATE = 10
     NOT_A_COUNT = 11
+    BELOW_FLOOR = 12
+    CHATTERS = 13
+    ENDLESS_EVENTS = 14
 
 
-KEEPS_VALUES = (Status.OK, Status.NEGATIVE, Status.UNDEFINED_OUTPUT, Status.NO_EQUILIBRIUM)
+KEEPS_VALUES = (
+    Status.OK,
+    Status.NEGATIVE,
+    Status.UNDEFINED_OUTPUT,
+    Status.NO_EQUILIBRIUM,
+    Status.BELOW_FLOOR,
+)

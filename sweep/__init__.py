@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .fitting.fit import fit
     from .store.opening import open  # noqa: A004
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "RunError", "SweepWarning", "fit", "open", "plot", "run", "sensitivity"]
 
 # The verbs load on first use, so that `sweep --help` need not wait for xarray.

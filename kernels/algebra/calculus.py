@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from .graph import ZERO, Node, apply, rebuild, walk, where
+from .graph import ZERO, Node, apply, for_values, rebuild, walk, where
 from .operations import COMPARISONS, LOGICAL
 
 STEPWISE = COMPARISONS | LOGICAL | {"floor", "locate", "lookup"}
@@ -10,17 +10,20 @@ STEPWISE = COMPARISONS | LOGICAL | {"floor", "locate", "lookup"}
 
 def derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
     """How fast each root changes as the nodes in `direction` change at the rates given there."""
-    roots, change = list(roots), dict(direction)
-    for node in walk(roots, change.__contains__):
+    roots, change = for_values(roots), dict(direction)
+    for node in walk(roots, lambda node: node in change or _is_level(node)):
         if node not in change:
-            inner = [change[arg] for arg in node.args]
-            still = node.op in STEPWISE or all(d is ZERO for d in inner)
-            change[node] = ZERO if still else _chain_rule(node, inner)
+            inner = [] if _is_level(node) else [change[arg] for arg in node.args]
+            change[node] = ZERO if all(d is ZERO for d in inner) else _chain_rule(node, inner)
     return [change[root] for root in roots]
 
 
 def derivative(root: Node, direction: Mapping[Node, Node]) -> Node:
     return derivatives([root], direction)[0]
+
+
+def _is_level(node: Node) -> bool:
+    return node.op in STEPWISE or node.op == "frozen"
 
 
 def _chain_rule(node: Node, inner: list[Node]) -> Node:
@@ -44,6 +47,10 @@ def _chain_rule(node: Node, inner: list[Node]) -> Node:
             return where(a < 0, -da, da)
         case "exp":
             return node * da
+        case "expm1":
+            return apply("exp", a) * da
+        case "log1p":
+            return da / (1 + a)
         case "log":
             return da / a
         case "sqrt":

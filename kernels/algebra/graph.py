@@ -174,6 +174,8 @@ def _simplify(op: str, args: tuple[Node, ...]) -> Node | None:
             return a
         case "mul" if a is ONE or b is ZERO:
             return b
+        case "frozen" if a.op == "frozen":
+            return a
         case "neg" if a.op == "neg":
             return a.args[0]
         case "where" if a is ONE or args[1] is b:
@@ -212,6 +214,11 @@ def larger(a: Value, b: Value) -> Node:
 def smaller(a: Value, b: Value) -> Node:
     """One instruction, unlike "min"; gives `b` if either is NaN."""
     return apply("smaller", a, b)
+
+
+def twofold(bounded: Node, computed: Node) -> Node:
+    """One quantity in two forms: the first for interval arithmetic, and the second for its value."""
+    return apply("twofold", bounded, computed)
 
 
 def finite(x: Node) -> Node:
@@ -269,14 +276,15 @@ def fold_all(op: str, nodes: Iterable[Node]) -> Node:
     return numbers[0]
 
 
-def spread(x: Node, cells: Cells, shape: Shape) -> Node:
+def spread(x: Node, cells: Cells, shape: Shape, op: str = "add") -> Node:
     """The reverse of `take`: an array of `shape` in which each of `cells` gains its part of `x`.
 
-    A negative entry of `cells` goes nowhere.
+    A negative entry of `cells` goes nowhere. With the `op` "larger", a cell gets the largest part.
     """
     sources = np.flatnonzero(cells >= 0)
+    nothing = ZERO if op == "add" else constant(-math.inf)
     if not sources.size:
-        return ZERO
+        return nothing
     sources = sources[np.argsort(cells.flat[sources], kind="stable")]
     targets = cells.flat[sources]
     turns = np.arange(targets.size) - np.searchsorted(targets, targets)
@@ -285,8 +293,8 @@ def spread(x: Node, cells: Cells, shape: Shape) -> Node:
     table = table.reshape(-1, *shape)
     parts = take(x, cells.shape, np.where(table < 0, sources[0], table))
     if (table < 0).any():
-        parts = where(constant(table >= 0), parts, 0.0)
-    return fold("add", parts, len(table), len(shape))
+        parts = where(constant(table >= 0), parts, nothing)
+    return fold(op, parts, len(table), len(shape))
 
 
 def lookup(table: Node, position: Node) -> Node:
@@ -351,6 +359,14 @@ def rewrite(
 
 def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
     return rewrite([root], replacements=replacements)[0]
+
+
+def for_bounds(roots: Iterable[Node]) -> list[Node]:
+    return rewrite(roots, lambda node: node.args[0] if node.op == "twofold" else node)
+
+
+def for_values(roots: Iterable[Node]) -> list[Node]:
+    return rewrite(roots, lambda node: node.args[1] if node.op == "twofold" else node)
 
 
 def cellwise(

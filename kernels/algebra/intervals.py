@@ -4,38 +4,41 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 
-from .graph import Node, apply, equal, larger, rebuild, smaller, walk, where
+from .graph import Node, apply, equal, for_bounds, larger, rebuild, smaller, walk, where
 
 Interval = tuple[Node, Node]
 _RISING = {
-    "add",
-    "exp",
-    "log",
-    "sqrt",
-    "tanh",
-    "floor",
-    "min",
-    "max",
-    "and",
-    "or",
-    "take",
-    "fold",
-    "locate",
+    *("add", "exp", "expm1", "log", "log1p", "tanh", "floor", "locate"),
+    *("min", "max", "smaller", "larger", "and", "or", "take", "fold"),
 }
 
 
 def bounds(roots: Iterable[Node], ranges: Mapping[Node, Interval]) -> list[Interval]:
-    """The least and the most that each root can be while some leaves keep to their `ranges`."""
+    """The least and the most that each root can be while some nodes keep to their `ranges`."""
     roots, found = list(roots), dict(ranges)
-    moving = frozenset[str]().union(*(leaf.reads for leaf in ranges))
-    for node in walk(roots, lambda node: not node.reads & moving):
+
+    def is_still(node: Node) -> bool:
+        return found[node][0] is node and found[node][1] is node
+
+    plain = for_bounds(roots)
+    for node in walk(plain, ranges.__contains__):
         if node in found:
             continue
-        if node.reads & moving:
-            found[node] = _bound(node, [found[arg] for arg in node.args])
-        else:
+        if all(map(is_still, node.args)):
             found[node] = node, node
-    return [found[root] for root in roots]
+        else:
+            found[node] = _bound(node, [found[arg] for arg in node.args])
+    return [found[root] for root in plain]
+
+
+def magnitudes(low: Node, high: Node) -> Interval:
+    """The least and the most of the absolute value."""
+    return larger(larger(low, -high), 0.0), larger(high, -low)
+
+
+def hull(values: Iterable[Node]) -> Interval:
+    distinct = list(dict.fromkeys(values))
+    return functools.reduce(smaller, distinct), functools.reduce(larger, distinct)
 
 
 def _bound(node: Node, operands: list[Interval]) -> Interval:
@@ -52,20 +55,22 @@ def _bound(node: Node, operands: list[Interval]) -> Interval:
         case "equal":
             return equal(a, d) & equal(b, c), (a <= d) & (c <= b)
         case "abs":
-            return _size(a, b)
+            return magnitudes(a, b)
+        case "sqrt":
+            return rebuild(node, [larger(0.0, a)]), rebuild(node, [b])
         case "mul" if node.args[0] is node.args[1]:
-            least, most = _size(a, b)
+            least, most = magnitudes(a, b)
             return least * least, most * most
         case "mul":
-            return _hull(x * y for x in (a, b) for y in (c, d))
+            return _defined(x * y for x in (a, b) for y in (c, d))
         case "div":
-            return _unless((c <= 0) & (d >= 0), _hull(x / y for x in (a, b) for y in (c, d)))
+            return _quotient(a, b, c, d)
         case "pow":
             zero = where((a < 0) & (b > 0), 0.0, a)
-            return _hull(x**y for x in (a, b, zero) for y in (c, d))
+            return _defined(x**y for x in (a, b, zero) for y in (c, d))
         case "where":
             sure, never = larger(a, -b) > 0, equal(a, 0.0) & equal(b, 0.0)
-            either = _hull([*operands[1], c, d])
+            either = hull([*operands[1], c, d])
             low, high = (
                 where(sure, x, where(never, y, z))
                 for x, y, z in zip(operands[1], (c, d), either, strict=True)
@@ -73,23 +78,28 @@ def _bound(node: Node, operands: list[Interval]) -> Interval:
             return low, high
         case "sin" | "cos":
             crest = math.pi / 2 if node.op == "sin" else 0.0
-            low, high = _hull([rebuild(node, [a]), rebuild(node, [b])])
-            return where(_passes(a, b, crest + math.pi), -1.0, low), where(
-                _passes(a, b, crest), 1.0, high
-            )
+            low, high = hull([rebuild(node, [a]), rebuild(node, [b])])
+            has_trough, has_crest = _passes(a, b, crest + math.pi), _passes(a, b, crest)
+            return where(has_trough, -1.0, low), where(has_crest, 1.0, high)
         case "lookup":
             entry = rebuild(node, [node.args[0], c])
             return _unless(c < d, (entry, entry))
     raise NotImplementedError(f"no bounds for {node.op}")
 
 
-def _hull(values: Iterable[Node]) -> Interval:
-    distinct = list(dict.fromkeys(values))
-    return functools.reduce(smaller, distinct), functools.reduce(larger, distinct)
+def _quotient(a: Node, b: Node, c: Node, d: Node) -> Interval:
+    """A divisor that has underflowed to 0 at one end still has one sign."""
+    c, d = where(equal(c, 0.0), 0.0, c), where(equal(d, 0.0) & (c < 0), -0.0, d)
+    return _unless((c < 0) & (d > 0), _defined(x / y for x in (a, b) for y in (c, d)))
 
 
-def _size(low: Node, high: Node) -> Interval:
-    return larger(larger(low, -high), 0.0), larger(high, -low)
+def _defined(corners: Iterable[Node]) -> Interval:
+    """A corner such as 0 * inf is left out: its neighbours hold the limits that it stands for."""
+    distinct = list(dict.fromkeys(corners))
+    low, high = smaller(distinct[0], math.inf), larger(distinct[0], -math.inf)
+    for corner in distinct[1:]:
+        low, high = smaller(corner, low), larger(corner, high)
+    return _unless(low > high, (low, high))
 
 
 def _unless(unbounded: Node, interval: Interval) -> Interval:

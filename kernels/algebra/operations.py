@@ -37,6 +37,8 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "where": lambda xp, condition, a, b: xp.where(condition, a, b),
     "larger": lambda xp, a, b: xp.where(a > b, a, b),
     "smaller": lambda xp, a, b: xp.where(a < b, a, b),
+    "frozen": lambda xp, x: x,  # but with no derivative
+    "twofold": lambda xp, bounded, computed: computed,
     "log_gamma": lambda xp, x: _special(xp).gammaln(x),
     "rough_log2": lambda xp, x: _rough_log2(xp, x),
     "rough_exp2": lambda xp, x: _rough_exp2(xp, x),

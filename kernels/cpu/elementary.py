@@ -74,6 +74,12 @@ def _log(x: Node) -> Node:
     return where(x >= _SMALLEST, where(x < math.inf, usual, x), tiny)
 
 
+def _log1p(x: Node) -> Node:
+    """The quotient undoes the rounding of 1 + x."""
+    rounded = (1 + x) - 1
+    return where(equal(rounded, 0.0), x, _log(1 + x) * where(x < 1, x / rounded, 1.0))
+
+
 def _sine(x: Node, quarter_turns: int) -> Node:
     k, r = _primitive("round", x * (2 / math.pi)), x
     for part in _HALF_PI:
@@ -112,12 +118,15 @@ _EXPANSIONS: dict[str, Callable[..., Node]] = {
     "exp": _exp,
     "expm1": _expm1,
     "log": _log,
+    "log1p": _log1p,
     "positive_log": _positive_log,
     "sin": lambda x: _sine(x, 0),
     "cos": lambda x: _sine(x, 1),
     "tanh": _tanh,
     "pow": _pow,
     "locate": _locate,
+    "frozen": lambda x: x,
+    "twofold": lambda _, computed: computed,
     "by_precision": lambda double, _: double,
 }
 

@@ -11,8 +11,10 @@ from ..algebra.routine import Code, Routine, pruned
 from ..program import TIME, Program, Summary
 from ..status import Status
 from ..steppers import STEPPERS
+from ..steppers.choice import integrands
 from ..steppers.segment import Segment
 from ..steppers.stepper import HORIZON, RUNNING, STATUS, STEPS
+from .floor import Floor
 from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
 from .summaries import SUMMARIES, Watcher
 from .timetable import Timetable
@@ -70,10 +72,9 @@ class _Run:
         self.reports = [self._report(summary) for summary in program.summaries]
         self.lowest = code.variable()
 
-        integrands = self.recorder.integrands + [
-            s.value for s in program.summaries if s.is_integrated
-        ]
-        self.stepper = kind(code, program, list(dict.fromkeys(integrands)))
+        self.floor = Floor(code, program)
+        followed = [*integrands(program), *self.timetable.integrands]
+        self.stepper = kind(code, program, list(dict.fromkeys(followed)))
 
     def _report(self, summary: Summary) -> Node:
         kind, report = SUMMARIES[summary.kind]
@@ -85,28 +86,26 @@ class _Run:
     def start(self) -> Routine:
         code, solver = self.code, self.solver
         with code.only(CHOSEN):
-            for c in self.program.compartments:  # 0.07 * 100 is 7, but for round-off
-                code.set(
-                    {
-                        c.state: apply("floor", c.initial + 0.5)
-                        if self.stepper.counts_heads
-                        else c.initial
-                    }
-                )
+            for c in self.program.compartments:
+                count = apply("floor", c.initial + 0.5)  # 0.07 * 100 is 7, but for round-off
+                code.set({c.state: count if self.stepper.counts_heads else c.initial})
+            code.set({parameter.value: parameter.initial for parameter in self.program.parameters})
             code.set({TIME: solver.start, HORIZON: solver.stop, STEPS: 0.0, STATUS: Status.PENDING})
+            self.stepper.start()
+            self.floor.start()
             self.timetable.start()
-            self.timetable.cross()
+            self.timetable.cross(self.stepper)
             code.set({self.lowest: fold_all("smaller", self.program.states)})
             self.recorder.start()
             for watcher in self.watchers.values():
                 watcher.start()
-            self.stepper.start()
             self.stepper.restart()
         return code.finish()
 
     def attempt(self) -> tuple[Routine, Segment, Node]:
         segment = self.stepper.attempt()
         segment = replace(segment, accepted=self.code.let(segment.accepted & RUNNING))
+        segment = self.timetable.cut_short(segment)
         due = ZERO
         if self.program.series:
             due = segment.accepted & self.recorder.covers(segment, NEXT_SAVED)
@@ -122,10 +121,12 @@ class _Run:
             self.stepper.accept()
             if self.timetable.has_stops:
                 with code.when(self.timetable.is_due()):
-                    self.timetable.cross()
+                    self.timetable.cross(self.stepper)
                     self.stepper.restart()
             if self.stepper.can_go_negative:
-                code.set({self.lowest: smaller(fold_all("smaller", states), self.lowest)})
+                least = code.let(fold_all("smaller", states))
+                code.set({self.lowest: smaller(least, self.lowest)})
+                self.floor.watch(least)
         code.set({STEPS: STEPS + RUNNING})
         ending = where(solver.max_steps <= STEPS, Status.TOO_MANY_STEPS, Status.PENDING)
         ending = where(solver.stop <= TIME, Status.OK, ending)
@@ -141,7 +142,8 @@ class _Run:
                 watcher.close(instant)
         sizes = [abs(x) for c in program.compartments for x in (c.state, c.initial)]
         noise = 100 * self.solver.atol + self.solver.rtol * fold_all("larger", sizes)
-        verdict = where(self.lowest < -noise, Status.NEGATIVE, Status.OK)
+        verdict = where(self.floor.matters, Status.BELOW_FLOOR, Status.OK)
+        verdict = where(self.lowest < -noise, Status.NEGATIVE, verdict)
         verdict = where(fold_all("and", map(finite, program.states)), verdict, Status.NOT_FINITE)
         values = [where(equal(STATUS, Status.OK), verdict, STATUS), STEPS, *self.reports]
         results, offset = [], 0

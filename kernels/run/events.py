@@ -2,76 +2,91 @@
 
 import math
 
-from ..algebra.graph import ONE, Node, apply, by_precision, fold_all, larger, where
+from ..algebra.graph import ONE, ZERO, Node, by_precision, fold_all, spread, where
 from ..algebra.routine import Code
-from ..program import Event, Program
+from ..program import Assignment, Program, Schedule
 from ..status import Status
 from ..steppers.segment import just_after
-from ..steppers.stepper import RUNNING, fail
+from ..steppers.stepper import Stepper, fail
+from .occasions import Alarm, Calendar
+from .rounding import whole_amounts
 
 _SLACK = by_precision(1e-12, 1e-6)
+_MOST_ROUNDS = 1000  # of events that trigger each other at one time
 
 
 class Events:
-    def __init__(self, code: Code, program: Program, whole_numbers: bool) -> None:
-        self._code, self._program, self._whole_numbers = code, program, whole_numbers
-        self._past = [code.variable() for _ in program.events]  # occurrences so far
+    """Holds a calendar or an alarm for each of a program's events."""
+
+    def __init__(self, code: Code, program: Program) -> None:
+        self._code, self._program = code, program
+        self._occasions = [
+            Calendar(code, program.solver, event.when)
+            if isinstance(event.when, Schedule)
+            else Alarm(code, event.when, event.shape)
+            for event in program.events
+        ]
+        self._calendars = [x for x in self._occasions if isinstance(x, Calendar)]
+        self._alarms = [x for x in self._occasions if isinstance(x, Alarm)]
 
     def start(self) -> None:
-        start = self._program.solver.start
-        for event, past in zip(self._program.events, self._past, strict=True):
-            early = start - just_after(event.first, start)
-            missed = (
-                early > 0
-                if event.period is None
-                else larger(-apply("floor", -early / event.period), 0.0)
-            )
-            self._code.set({past: missed})
+        for occasion in self._occasions:
+            occasion.start()
 
     def next_time(self) -> Node:
-        return fold_all("smaller", [math.inf * ONE, *self._times()])
+        return fold_all("smaller", [math.inf * ONE, *(x.next_time() for x in self._calendars)])
 
-    def fire(self, now: Node) -> None:
-        """Carry out all that is due by `now`."""
+    def has_news(self) -> Node:
+        """Whether any trigger's condition has changed since the last look."""
+        return fold_all("or", [ZERO, *(alarm.has_news() for alarm in self._alarms)])
+
+    def are_due(self, now: Node) -> Node:
+        for occasion in self._occasions:
+            occasion.look()
+        return fold_all("or", [self.next_time() <= now, *(x.rings for x in self._alarms)])
+
+    def fire(self, now: Node, rounds: Node, stepper: Stepper) -> None:
+        """Carry out the triggers that ring, and the earliest of the times that are due by `now`."""
         code, program = self._code, self._program
-        if not program.events:
-            return
-        with code.repeat_while(RUNNING & (self.next_time() <= now)):
-            together = just_after(self.next_time(), program.solver.start)
-            due = code.let_all(time <= together for time in self._times())
-            values, moves = list(program.states), []
-            for event, fires in zip(program.events, due, strict=True):
-                amount = apply("floor", event.value + 0.5) if self._whole_numbers else event.value
-                if event.assigns is None:
-                    moves.append((where(fires, amount, 0.0), event.changes))
-                else:
-                    values[event.assigns] = where(
-                        fires & event.cells, amount, values[event.assigns]
-                    )
-            new = {}
-            for state, value, gain in zip(
-                program.states, values, program.changed(moves), strict=True
-            ):
-                after = code.let(value + gain)
-                short = (after < 0) & (gain < 0)
-                beyond_round_off = -after > _SLACK * abs(value) + 100 * program.solver.atol
-                fail(code, fold_all("or", [short & beyond_round_off]), Status.OVERDRAWN)
-                new[state] = where(short, 0.0, after)
-            code.set(
-                new | {past: past + fires for past, fires in zip(self._past, due, strict=True)}
-            )
+        earliest = code.let(self.next_time())
+        together = where(earliest <= now, just_after(earliest, program.solver.start), -math.inf)
+        due = code.let_all(
+            x.rings if isinstance(x, Alarm) else x.next_time() <= together for x in self._occasions
+        )
+        amounts = [where(fires, e.value, 0.0) for e, fires in zip(program.events, due, strict=True)]
+        if stepper.counts_heads:
+            amounts = whole_amounts(code, program, amounts, stepper)
+        self._apply(due, amounts)
+        for occasion, fires in zip(self._occasions, due, strict=True):
+            if isinstance(occasion, Calendar):
+                occasion.note(fires)
+        if self._alarms:
+            code.set({rounds: rounds + 1})
+            fail(code, rounds > _MOST_ROUNDS, Status.ENDLESS_EVENTS)
 
-    def _times(self) -> list[Node]:
-        return [
-            self._time(event, past)
-            for event, past in zip(self._program.events, self._past, strict=True)
-        ]
+    def _apply(self, due: list[Node], amounts: list[Node]) -> None:
+        code, program = self._code, self._program
+        new, moves = dict[Node, Node](), []
+        for event, fires, amount in zip(program.events, due, amounts, strict=True):
+            if assignment := event.assigns:
+                before = new.get(assignment.target, assignment.target)
+                new[assignment.target] = _assigned(assignment, before, fires, amount)
+            else:
+                moves.append((amount, event.changes))
+        for state, gain in zip(program.states, program.changed(moves), strict=True):
+            if gain is ZERO:
+                continue
+            value = new.get(state, state)
+            after = code.let(value + gain)
+            short = (after < 0) & (gain < 0)
+            beyond_round_off = -after > _SLACK * abs(value) + 100 * program.solver.atol
+            fail(code, fold_all("or", [short & beyond_round_off]), Status.OVERDRAWN)
+            new[state] = where(short, 0.0, after)
+        code.set(new)
 
-    def _time(self, event: Event, past: Node) -> Node:
-        if event.period is None:
-            return where(past, math.inf, event.first)
-        time = event.first + past * event.period
-        goes_on = event.period > 0
-        if event.last is not None:
-            goes_on &= time <= just_after(event.last, self._program.solver.start)
-        return where(goes_on, time, math.inf)
+
+def _assigned(assignment: Assignment, before: Node, fires: Node, value: Node) -> Node:
+    """If several cells of one event assign the same cell, the largest value counts."""
+    cells, shape = assignment.cells, assignment.target.shape
+    largest = spread(where(fires, value, -math.inf), cells, shape, "larger")
+    return where(spread(fires, cells, shape), largest, before)

@@ -18,10 +18,6 @@ class Recorder:
         self._code, self._series, self._start = code, program.series, program.solver.start
         self._unsaved = {s.value: code.variable(s.shape) for s in self._series if s.accumulated}
 
-    @property
-    def integrands(self) -> list[Node]:
-        return list(self._unsaved)
-
     def start(self) -> None:
         self._code.set(dict.fromkeys(self._unsaved.values(), 0.0))
 

@@ -6,12 +6,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..algebra.calculus import derivative
-from ..algebra.graph import ONE, Node, Shape, by_precision, equal, larger, smaller, where
+from ..algebra.graph import ONE, ZERO, Node, Shape, by_precision, equal, larger, smaller, where
 from ..algebra.routine import Code
-from ..steppers.segment import OFFSET, at
+from ..steppers.segment import OFFSET, Segment, at
 
 _PRECISION = by_precision(2.0**-36, 2.0**-20)  # of the first bracket
 _SECANT_TRIES = 12
+
+
+def first_offset(code: Code, holds: Node, margin: Node, shape: Shape, segment: Segment) -> Node:
+    """When the curve `holds` first becomes true within the segment; infinite if it does not."""
+    reached = code.variable(shape)
+    code.set({reached: where(at(holds, segment.length), segment.length, math.inf)})
+    # The condition may come and go within the step, around a crest of its margin.
+    with crests(code, margin, shape, ZERO, segment.length, segment.probes, ZERO) as crest:
+        code.set({reached: where(at(holds, crest), smaller(crest, reached), reached)})
+    with code.when(reached < math.inf):
+        code.set({reached: crossing(code, holds, margin, ZERO, reached)})
+    return reached
 
 
 def crossing(code: Code, holds: Node, margin: Node, before: Node, after: Node) -> Node:

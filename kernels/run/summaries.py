@@ -9,7 +9,8 @@ from ..algebra.graph import ONE, ZERO, Node, equal, larger, rewrite, smaller, wh
 from ..algebra.routine import Code
 from ..program import TIME, Solver, Summary
 from ..steppers.segment import OFFSET, Segment, at, just_after
-from .roots import crests, crossing
+from .plateaus import PeakTime
+from .roots import crests, first_offset
 
 
 class Watcher:
@@ -75,32 +76,37 @@ class Total(Watcher):
 
 
 class Highest(Watcher):
+    def __init__(self, code: Code, summary: Summary, solver: Solver) -> None:
+        super().__init__(code, summary, solver)
+        self._timer = PeakTime(code, solver, summary.shape, self.moment)
+
     def start(self) -> None:
-        self.code.set({self.found: -math.inf, self.moment: math.nan})
+        self.code.set({self.found: -math.inf})
+        self._timer.start()
 
     def watch(self, segment: Segment) -> None:
         code, curve = self.code, segment.curve(self.value)
         meets, first, last = self.window(segment)
+        slope = derivative(curve, {OFFSET: ONE})
+
+        def consider(offset: Node, is_first: bool = False) -> None:
+            value = code.let(at(curve, offset))
+            better = (value > self.found) | ~equal(value, value)  # once undefined, it stays so
+            code.set({self.found: where(better, value, self.found)})
+            self._timer.consider(TIME + offset, value, at(slope, offset), last - first, is_first)
+
         with code.only(meets):
-            self._consider(curve, first)
-            if derivative(curve, {OFFSET: ONE}) is not ZERO:
+            consider(first, is_first=True)
+            if slope is not ZERO:
                 shape = self.found.shape
                 with crests(code, curve, shape, first, last, segment.probes, self.found) as crest:
-                    self._consider(curve, crest)
+                    consider(crest)
             if OFFSET.reads <= curve.reads:
-                self._consider(curve, last)
+                consider(last)
 
-    def _consider(self, curve: Node, offset: Node) -> None:
-        value = at(curve, offset)
-        defined = equal(value, value)  # once undefined, the peak stays so
-        better = (value > self.found) | ~defined
-        moment = where(defined, TIME + offset, math.nan)
-        self.code.set(
-            {
-                self.found: where(better, value, self.found),
-                self.moment: where(better, moment, self.moment),
-            }
-        )
+    def close(self, instant: Segment) -> None:
+        super().close(instant)
+        self._timer.close()
 
 
 class FirstTime(Watcher):
@@ -110,14 +116,9 @@ class FirstTime(Watcher):
         code.set({found: where(~equal(found, found) & at(holds, ZERO), TIME, found)})
         if not OFFSET.reads <= holds.reads:
             return
-        margin, reached = _margin(holds), self.moment
         with code.when(~equal(found, found)):
-            code.set({reached: where(at(holds, segment.length), segment.length, math.inf)})
-            # The condition may come and go within the step, around a crest of its margin.
-            with crests(code, margin, found.shape, ZERO, segment.length, segment.probes, ZERO) as c:
-                code.set({reached: where(at(holds, c), smaller(c, reached), reached)})
-            with code.when(reached < math.inf):
-                code.set({found: TIME + crossing(code, holds, margin, ZERO, reached)})
+            offset = first_offset(code, holds, _margin(holds), found.shape, segment)
+            code.set({found: where(offset < math.inf, TIME + offset, found)})
 
 
 def _crossable(condition: Node) -> Node:

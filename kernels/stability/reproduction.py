@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from ..algebra.graph import ZERO, Node, leaves, rebuild, substitute, walk
+from ..algebra.products import factors
 from ..batch import Doubles, Known, subset
 from ..program import TIME, Program
-from ..staging import factors
 from .equilibrium import Settler, Solve
 from .linearised import Jacobian, eigenvalues, solved, stacked, unstacked
 

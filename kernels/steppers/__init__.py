@@ -4,13 +4,14 @@ from .binomial import Binomial
 from .difference import Rates, Risks
 from .dormand_prince import DormandPrince
 from .gillespie import Gillespie
-from .rosenbrock import Rosenbrock
+from .rosenbrock import Rosenbrock, Sliding
 from .stepper import Stepper
 from .taylor import Taylor
 
 STEPPERS: dict[str, type[Stepper]] = {
     "taylor": Taylor,
     "stiff": Rosenbrock,
+    "sliding": Sliding,
     "rk": DormandPrince,
     "gillespie": Gillespie,
     "binomial": Binomial,

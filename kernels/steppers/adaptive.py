@@ -6,7 +6,9 @@ from 1e-36 of a person, and when it does depends on every digit.
 
 import math
 
+from ..algebra.calculus import derivatives
 from ..algebra.graph import (
+    ONE,
     ZERO,
     Node,
     Value,
@@ -19,10 +21,12 @@ from ..algebra.graph import (
     smaller,
     where,
 )
+from ..algebra.propagation import round_off
 from ..algebra.routine import Code
-from ..program import TIME, Program
+from ..program import TIME, Program, moves
 from ..status import Status
-from .segment import OFFSET, Segment
+from .features import Lookout, Stride, is_plain
+from .segment import OFFSET, Segment, at
 from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
@@ -30,6 +34,8 @@ _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
 SHORTEST_STEP = by_precision(2.0**-50, 2.0**-23)
 _STIFF_STEPS = 5000  # still to go, for a second start to pay
 _CORNERED_STEP, _HARMLESS = by_precision(2.0**-44, 2.0**-20), by_precision(1e-9, 1e-5)
+# Of the time: a narrower feature is a singularity, which error control must deal with.
+_NARROWEST_FEATURE = by_precision(2.0**-36, 2.0**-18)
 
 
 def rough_power(x: Node, exponent: float) -> Node:
@@ -43,6 +49,11 @@ class Adaptive(Stepper):
     def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
         super().__init__(code, program, integrands)
         self.equations = program.slopes() + [program.at_rates(x) for x in integrands]
+        self.is_plain = is_plain(self.equations)
+        self.lookout = Lookout(code, self.equations)
+        self.largest = code.variable()  # of the compartments, when the run last restarted
+        if not self.expands:
+            self.equations = rewrite(self.equations, self._emptied_root)
         self.origins = self.states + [ZERO] * len(integrands)
         self.shapes = [x.shape for x in self.states + self.equations[len(self.states) :]]
         self.integrated = [code.variable(shape) for shape in self.shapes[len(self.states) :]]
@@ -51,16 +62,26 @@ class Adaptive(Stepper):
         self.crawl = code.variable()  # how long the run has looked stiff
         self.ends: list[Node] = []  # of the attempted step
 
+    def _emptied_root(self, node: Node) -> Node:
+        """A root empties a compartment in finite time, and a stage may overshoot by its error."""
+        if node.op not in ("sqrt", "pow"):
+            return node
+        slack = self.solver.rtol * self.largest
+        emptied = {y: where((y <= 0) & (y >= -slack), 0.0, y) for y in self.states}
+        return apply(node.op, *rewrite(node.args[:1], replacements=emptied), *node.args[1:])
+
     def slopes_at(self, time: Node, values: list[Node]) -> list[Node]:
         point = {TIME: time, **dict(zip(self.states, values, strict=False))}
         return self.code.let_all(rewrite(self.equations, replacements=point))
 
     def start(self) -> None:
         self.code.set({self.step: math.inf, self.crawl: 0.0, **dict.fromkeys(self.integrated, 0.0)})
+        self.code.set({self.lookout.limit: math.inf})
 
     def restart(self) -> None:
         least = fold_all("smaller", (where(y, abs(y), math.inf) for y in self.states))
         self.code.set({self.seed: where(finite(least), least, 1.0)})
+        self.code.set({self.largest: fold_all("larger", [self.seed, *map(abs, self.states)])})
 
     def first_step(self, slopes: list[Node], order: int) -> None:
         pairs = zip(self.states, slopes, strict=False)
@@ -71,6 +92,8 @@ class Adaptive(Stepper):
 
     def reach(self, step: Node) -> tuple[Node, Node]:
         """The length and the end of a step that would like to be `step` long."""
+        if self.has_features():
+            step = smaller(step, self.lookout.limit)
         end = self.code.let(smaller(TIME + smaller(step, self.solver.step), HORIZON))
         return self.code.let(end - TIME), end
 
@@ -88,18 +111,37 @@ class Adaptive(Stepper):
             allowed.append(solver.rtol * size + solver.atol)
         return allowed
 
+    def worst(self, h: Node, errors: list[Node], allowed: list[Node]) -> tuple[Node, Node]:
+        """The largest error as a share of its tolerance, and whether the step's end is finite."""
+        code, count, worst = self.code, len(self.states), self.code.variable()
+
+        def largest(ratios: list[Node]) -> Node:
+            """An undefined output must not stop the run."""
+            return fold_all("larger", [*ratios[:count], *(larger(r, 0.0) for r in ratios[count:])])
+
+        ratios = code.let_all(abs(e) / limit for e, limit in zip(errors, allowed, strict=True))
+        # A sum keeps the NaN that a maximum drops.
+        sound = code.let(finite(fold_all("add", [*ratios[:count], *self.ends[:count]])))
+        code.set({worst: where(sound, largest(ratios), 1e30)})
+        if not self.is_plain:
+            with code.when(RUNNING & sound & (worst > 1)):
+                rows = zip(errors, allowed, self._noise(h), strict=True)
+                code.set({worst: largest([abs(e) / (limit + noise) for e, limit, noise in rows])})
+        return worst, sound
+
+    def _noise(self, h: Node) -> list[Node]:
+        """No step is more exact than its rates, in which terms may cancel."""
+        at_end = {TIME: TIME + h, **dict(zip(self.states, self.ends, strict=False))}
+        errors = rewrite(round_off(self.equations, moves), replacements=at_end)
+        return [smaller(self.solver.rtol * self.largest, larger(h * x, 0.0)) for x in errors]
+
     def judge(
         self, h: Node, ends: list[Node], errors: list[Node], slopes: list[Node], order: int
     ) -> Node:
         """Whether to accept a step with these errors. Also chooses the next step's length."""
         code, accepted = self.code, self.code.variable()
-        allowed = self.tolerances(ends, slopes)
-        ratios = code.let_all(abs(e) / limit for e, limit in zip(errors, allowed, strict=True))
         count = len(self.states)
-        # A sum keeps the NaN that a maximum drops. An undefined output must not stop the run.
-        sound = code.let(finite(fold_all("add", [*ratios[:count], *ends[:count]])))
-        worst = fold_all("larger", [*ratios[:count], *(larger(r, 0.0) for r in ratios[count:])])
-        worst = code.let(where(sound, worst, 1e30))
+        worst, sound = self.worst(h, errors, self.tolerances(ends, slopes))
         growth = _SAFETY * rough_power(larger(worst, 1e-30), -1 / order)
         proposal = h * smaller(larger(growth, _LEAST_GROWTH), _MOST_GROWTH)
         cut_short = (worst <= 1) & (TIME + self.step > HORIZON)
@@ -128,9 +170,9 @@ class Adaptive(Stepper):
         if not solver.yields:
             return
         worth_it = _STIFF_STEPS + sum(y.size for y in self.states) ** 2
-        with code.when(
-            RUNNING & (STEPS > 100) & (step < solver.step) & (step * worth_it < solver.stop - TIME)
-        ):
+        longest = smaller(solver.step, self.lookout.limit) if self.has_features() else solver.step
+        is_short = (step < longest) & (step * worth_it < solver.stop - TIME)
+        with code.when(RUNNING & (STEPS > 100) & is_short):
             calm = 0.2 * rough_power(solver.rtol, 1 / order)
             pairs = zip(self.states, ends, strict=False)
             still = fold_all(
@@ -139,8 +181,42 @@ class Adaptive(Stepper):
             code.set({self.crawl: larger(self.crawl + where(still, 1.0, -4.0), 0.0)})
             fail(code, self.crawl > 50, Status.TOO_MANY_STEPS)
 
-    def segment(self, accepted: Node, end: Node, curves: list[Node], probes: int) -> Segment:
-        count = len(self.states)
+    def has_features(self) -> bool:
+        return bool(self.lookout.functions)
+
+    def is_faithful(self, h: Node, last_slopes: list[Node], allowed: list[Node]) -> Node:
+        """Whether the interpolant obeys the equations, if error control has not shown that."""
+        return ONE
+
+    def _misses_nothing(self, h: Node, curves: list[Node], slopes: list[Node]) -> Node:
+        code, limit = self.code, self.lookout.limit
+        tangents = derivatives(curves, {OFFSET: ONE})
+        first, last = (code.let_all(at(x, offset) for x in tangents) for offset in (ZERO, h))
+        by_state = (dict(zip(self.states, x, strict=False)) for x in (self.ends, first, last))
+        allowed = self.tolerances(self.ends, slopes)
+        is_faithful = code.let(self.is_faithful(h, last, allowed))
+        is_clear = self.lookout.clears(Stride(h, *by_state), allowed)
+        span = self.solver.stop - self.solver.start
+        narrowest = _NARROWEST_FEATURE * (abs(TIME) + 1e-3 * span)
+        code.set({limit: larger(where(is_faithful, limit, smaller(limit, h / 2)), narrowest)})
+        return (is_faithful & is_clear) | (h <= 2 * narrowest)
+
+    def segment(
+        self,
+        accepted: Node,
+        h: Node,
+        end: Node,
+        curves: list[Node],
+        slopes: list[Node],
+        probes: int,
+    ) -> Segment:
+        """The step's path, accepted only if it can have passed over no feature of the equations."""
+        code, count = self.code, len(self.states)
+        if self.has_features():
+            stands = code.let(accepted & RUNNING)
+            with code.only(stands):
+                code.set({stands: self._misses_nothing(h, curves, slopes)})
+            accepted = stands
         path = {TIME: TIME + OFFSET, **dict(zip(self.states, curves, strict=False))}
         integrals = dict(zip(self.integrands, curves[count:], strict=True))
         return Segment(accepted, end, self.ends[:count], path, integrals, probes=probes)

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..algebra.graph import (
     ZERO,
     Node,
@@ -42,6 +40,9 @@ class Binomial(FixedStep):
         super().start()
         self.streams.start()
 
+    def uniform(self) -> Node:
+        return self.streams.uniform()
+
     def amounts(self, rates: list[Node]) -> list[Node]:
         code, flows = self.code, self.program.flows
         fail(code, ~finite(fold_all("add", [ZERO, *rates])), Status.NOT_FINITE)
@@ -66,7 +67,7 @@ class Binomial(FixedStep):
     def _leave(self, flow: Flow, rate: Node, per_rate: list[Node], amount: Node) -> None:
         """Cells of the flow that leave the same cell take turns."""
         code, (first, *others) = self.code, sources(flow)
-        index, turns = first.compartment, _turns(first)
+        index, turns = first.compartment, first.turns
         turn, drawn = code.variable(), code.variable(self.states[index].shape)
         code.set({turn: 0.0, amount: 0.0})
         with code.repeat_while(turn <= int(turns.max())):
@@ -79,7 +80,7 @@ class Binomial(FixedStep):
             binomial(code, self.streams, groups, share, drawn)
             moved = where(now, self.at_source([drawn] * len(self.states), first), 0.0)
             for other in others:
-                claims = -other.count * (int(_turns(other).max()) + 1)
+                claims = -other.count * (int(other.turns.max()) + 1)
                 moved = smaller(moved, apply("floor", self.at_source(self.heads, other) / claims))
             moved = code.let(moved)
             for source in (first, *others):
@@ -97,12 +98,3 @@ class Binomial(FixedStep):
         return -source.count * spread(
             amount, source.cells, self.program.compartments[source.compartment].shape
         )
-
-
-def _turns(source: Change) -> np.ndarray:
-    """For each cell of a flow, how many earlier ones leave the same cell; -1 where it is absent."""
-    cells = source.cells.ravel()
-    order = np.argsort(cells, kind="stable")
-    turns = np.empty_like(cells)
-    turns[order] = np.arange(cells.size) - np.searchsorted(cells[order], cells[order])
-    return np.where(cells < 0, -1, turns).reshape(source.cells.shape)

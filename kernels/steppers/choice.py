@@ -1,23 +1,60 @@
 """What `auto` does. It looks at the equations and at how runs end, never at a clock."""
 
-from ..algebra.graph import Node, walk
-from ..program import Program
+from collections.abc import Iterable
+
+from ..algebra.graph import Node, for_values, walk
+from ..algebra.operations import COMPARISONS, LOGICAL
+from ..program import TIME, Program, moves
 from ..status import Status
-from .expansion import nonlinear, obstacle
+from .expansion import is_linear, nonlinear, obstacle
 
 MOST_STIFF_CELLS = 400  # a step costs their cube
 _MOST_TAYLOR_NODES, _MOST_TAYLOR_PRODUCTS = 400, 40  # past these it compiles for too long
 
 
+def integrands(program: Program) -> list[Node]:
+    """What the outputs add up over time, and what is integrated only to be followed closely.
+
+    A peak or a crossing is searched for in a few pieces of each step. Integrating the value that is
+    searched makes the steps short enough for that.
+    """
+    found = [s.value for s in program.series if s.accumulated]
+    for summary in program.summaries:
+        if summary.kind == "total":
+            found.append(summary.value)
+        elif summary.kind == "first_time" and program.solver.is_continuous:
+            found += hard_to_search(_compared(summary.value))
+        elif summary.kind not in ("final", "at"):
+            is_timed = TIME.reads <= summary.value.reads
+            if is_timed or (program.solver.is_continuous and hard_to_search([summary.value])):
+                found.append(summary.value)
+    return list(dict.fromkeys(found))
+
+
+def hard_to_search(values: Iterable[Node]) -> list[Node]:
+    """Those that may turn more often than the compartments do."""
+    return [value for value in values if any(map(_is_curved, walk([value])))]
+
+
+def _is_curved(node: Node) -> bool:
+    if node.op in ("mul", "div"):
+        return TIME.reads <= node.reads and not is_linear(node)
+    return node.op in ("exp", "expm1", "tanh", "sin", "cos", "pow") and moves(node)
+
+
+def _compared(condition: Node) -> list[Node]:
+    if condition.op in LOGICAL:
+        return [side for part in condition.args for side in _compared(part)]
+    return list(condition.args) if condition.op in COMPARISONS else [condition]
+
+
 def integrated(program: Program) -> list[Node]:
     """Everything that a solver of differential equations may have to integrate."""
-    watched = [s.value for s in program.summaries if s.is_integrated]
-    watched += [s.value for s in program.series if s.accumulated]
-    return program.slopes() + [program.at_rates(value) for value in watched]
+    return program.slopes() + [program.at_rates(value) for value in integrands(program)]
 
 
 def first_choice(program: Program) -> str:
-    equations = integrated(program)
+    equations = for_values(integrated(program))
     small = (
         len(walk(equations)) <= _MOST_TAYLOR_NODES
         and len(nonlinear(equations)) <= _MOST_TAYLOR_PRODUCTS
@@ -28,8 +65,14 @@ def first_choice(program: Program) -> str:
 def second_chances(program: Program, first: str) -> list[tuple[str, tuple[Status, ...]]]:
     """Further steppers in order, each with the endings that it takes over."""
     chances: list[tuple[str, tuple[Status, ...]]] = []
-    if first == "taylor":  # a series fails at a point that is not analytic, such as 0^0.9
+    is_auto = program.solver.stepper == "auto"
+    fits_stiff = sum(state.size for state in program.states) <= MOST_STIFF_CELLS
+    if (
+        is_auto and first == "taylor"
+    ):  # a series fails at a point that is not analytic, such as 0^0.9
         chances.append(("rk", (Status.NOT_FINITE, Status.STEP_TOO_SMALL)))
-    if sum(state.size for state in program.states) <= MOST_STIFF_CELLS:
+    if is_auto and fits_stiff:
         chances.append(("stiff", (Status.TOO_MANY_STEPS, Status.STEP_TOO_SMALL)))
+    if program.solver.is_continuous and fits_stiff:
+        chances.append(("sliding", (Status.CHATTERS,)))
     return chances

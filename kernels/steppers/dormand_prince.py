@@ -76,7 +76,7 @@ class DormandPrince(Adaptive):
             a, b = first - mean, 2 * mean - first - last
             c1, c2, c3 = code.let_all([b - a + bulge, -b - 2 * bulge, bulge])
             curves.append(y + OFFSET * (first + theta * (c1 + theta * (c2 + theta * c3))))
-        return self.segment(accepted, end, curves, probes=2)
+        return self.segment(accepted, h, end, curves, self.last, probes=2)
 
     def accept(self) -> None:
         self.code.set(dict(zip(self.first, self.last, strict=True)))

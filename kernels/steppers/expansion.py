@@ -2,40 +2,53 @@
 
 from collections.abc import Iterable
 
-from ..algebra.graph import ONE, ZERO, Node, add_up, apply, rebuild, rewrite, walk
+from ..algebra.graph import ONE, ZERO, Node, add_up, apply, for_values, rebuild, rewrite, walk
 from ..algebra.routine import Code
-from ..program import STATE, TIME
+from ..program import STATE, TIME, follows_the_clock, moves
 
-_LINEAR = {"add", "sub", "neg", "take", "fold"}
-_SMOOTH = _LINEAR | {"read", "mul", "div", "pow", "sqrt", "exp", "log", "sin", "cos", "tanh"}
-
-
-def moves(node: Node) -> bool:
-    return bool(node.reads & {STATE, *TIME.reads})
+_LINEAR = {"add", "sub", "neg", "take", "read"}
 
 
 def obstacle(roots: Iterable[Node]) -> Node | None:
-    """A part with no Taylor series: a jump or kink whose time is not known in advance."""
+    """A part with no Taylor series, whose jumps are not all located."""
     for node in walk(roots):
-        if (
-            STATE in node.reads
-            and node.op not in _SMOOTH
-            and (node.op != "where" or STATE in node.args[0].reads)
-        ):
+        if node.op == "floor" and STATE in node.reads:
             return node
-        if node.op == "equal" and moves(node):
+        if node.op == "equal" and follows_the_clock(node):
             return node
     return None
 
 
 def nonlinear(roots: Iterable[Node]) -> list[Node]:
-    return [node for node in walk(roots) if moves(node) and node.args and not _is_linear(node)]
+    nodes = walk(roots, lambda node: not _varies(node))
+    return [node for node in nodes if _varies(node) and not is_linear(node)]
 
 
-def _is_linear(node: Node) -> bool:
-    if node.op in ("mul", "div"):
-        return not moves(node.args[1]) or (node.op == "mul" and not moves(node.args[0]))
-    return node.op in _LINEAR or node.op == "where"
+def is_linear(node: Node) -> bool:
+    """In those of its operands that move."""
+    match node.op:
+        case "mul":
+            return not all(map(_varies, node.args))
+        case "div":
+            return not _varies(node.args[1])
+        case "where":
+            return not moves(node.args[0])
+        case "fold":
+            return bool(node.detail[0] == "add")
+    return node.op in _LINEAR
+
+
+def with_fixed_exponents(roots: Iterable[Node]) -> list[Node]:
+    def rule(node: Node) -> Node:
+        if node.op == "pow" and moves(node.args[1]):
+            return apply("exp", node.args[1] * apply("log", node.args[0]))
+        return node
+
+    return rewrite(roots, rule)
+
+
+def _varies(node: Node) -> bool:
+    return moves(node) and node.op != "frozen"
 
 
 def _companion(node: Node) -> Node | None:
@@ -45,28 +58,27 @@ def _companion(node: Node) -> Node | None:
             return apply("cos" if node.op == "sin" else "sin", *node.args)
         case "tanh":
             return 1 - node * node
+        case "expm1":
+            return apply("exp", *node.args)
     return None
-
-
-def _fixed_exponent(node: Node) -> Node:
-    if node.op == "pow" and moves(node.args[1]):
-        return apply("exp", node.args[1] * apply("log", node.args[0]))
-    return node
 
 
 class Expansion:
     """The series of the solution of `origins' = slopes`, whose first members are the states."""
 
     def __init__(self, code: Code, origins: list[Node], slopes: list[Node], order: int) -> None:
-        slopes = rewrite(slopes, _fixed_exponent)
+        slopes = with_fixed_exponents(for_values(slopes))
         self.radicands = [node.args[0] for node in nonlinear(slopes) if node.op in ("pow", "sqrt")]
         companions = [c for node in nonlinear(slopes) if (c := _companion(node)) is not None]
-        nodes = [node for node in walk([*slopes, *companions]) if moves(node) and node.args]
+        every = walk([*slopes, *companions], lambda node: not _varies(node))
+        frozen = [node for node in every if moves(node) and not _varies(node)]
+        self._frozen = dict(zip(frozen, code.let_all(frozen), strict=True)) if frozen else {}
+        nodes = [node for node in every if _varies(node) and node.args]
         # Only what later orders multiply again is kept; the rest lives and dies within its order.
         again = [*companions, *(x for node in nonlinear(nodes) for x in node.args)]
         again += [node for node in nonlinear(nodes) if node.op != "mul"]
         sources = (x.args[0] if x.op == "take" else x for x in again)
-        kept = list(dict.fromkeys(x for x in sources if moves(x) and x.args))
+        kept = list(dict.fromkeys(x for x in sources if _varies(x) and x.args))
         self.solution = [[origin] for origin in origins]
         self._series = {
             y: series for y, series in zip(origins, self.solution, strict=True) if moves(y)
@@ -86,9 +98,9 @@ class Expansion:
                     self._series[node][k] = rebuild(node, [self.term(node.args[0], k)])
 
     def term(self, node: Node, k: int) -> Node:
-        if moves(node):
+        if _varies(node):
             return self._series[node][k]
-        return ZERO if k else node
+        return ZERO if k else self._frozen.get(node, node)
 
     def _next(self, node: Node, k: int) -> Node:
         term, a, b = self.term, node.args[0], node.args[-1]
@@ -115,7 +127,9 @@ class Expansion:
                 return chain(a, node)
             case "log":
                 return (term(a, k) - chain(node, a, last=k - 1)) * (1 / term(a, 0))
-            case "sin" | "cos" | "tanh" if other is not None:
+            case "log1p":
+                return (term(a, k) - chain(node, a, last=k - 1)) * (1 / (1 + term(a, 0)))
+            case "sin" | "cos" | "tanh" | "expm1" if other is not None:
                 return -chain(a, other) if node.op == "cos" else chain(a, other)
             case "pow" | "sqrt":
                 power = b if node.op == "pow" else 0.5 * ONE

@@ -48,6 +48,9 @@ class Gillespie(Stepper):
         self.streams.start()
         self.code.set({self.window: self.solver.step})
 
+    def uniform(self) -> Node:
+        return self.streams.uniform()
+
     def attempt(self) -> Segment:
         code, program = self.code, self.program
         rates, until, accepted = program.rates, HORIZON, ONE

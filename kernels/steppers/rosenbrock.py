@@ -104,4 +104,10 @@ class Rosenbrock(Adaptive):
             self.origins, changes, *(code.let_all(blend(row)) for row in DENSE), strict=True
         )
         curves = [y + theta * (change + (1 - theta) * (a + theta * b)) for y, change, a, b in bends]
-        return self.segment(accepted, end, curves, probes=2)
+        return self.segment(accepted, h, end, curves, slopes, probes=2)
+
+
+class Sliding(Rosenbrock):
+    """For runs that chatter on a threshold. Its jump becomes a narrow ramp, which is stiff."""
+
+    slides = True

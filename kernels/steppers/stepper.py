@@ -21,6 +21,8 @@ class Stepper(abc.ABC):
     can_go_negative = True
     counts_heads = False
     has_fixed_step = False
+    expands = False  # into a series, and so never evaluates the equations ahead of the run
+    slides = False  # along a threshold
 
     def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
         self.code, self.program, self.integrands = code, program, integrands
@@ -31,6 +33,10 @@ class Stepper(abc.ABC):
 
     def restart(self) -> None:  # noqa: B027
         """Forget what a jump in the compartments or the rates has outdated."""
+
+    def uniform(self) -> Node:
+        """A random number from the run's own stream, if the stepper counts heads."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def attempt(self) -> Segment:

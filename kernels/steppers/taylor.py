@@ -1,20 +1,26 @@
 """Taylor series of order 12. The polynomial is the interpolant.
 
-The step is the one at which the last two terms reach the tolerance, so none is ever rejected.
+The step is the one at which the last two terms reach the tolerance, so error control rejects none.
+Unless the equations are plain, they are checked against the polynomial at the step's end.
 """
 
 import math
 
-from ..algebra.graph import ONE, by_precision, finite, fold_all, horner, larger, smaller
+from ..algebra.graph import ONE, Node, by_precision, finite, fold_all, horner, larger, smaller
+from ..program import TIME
 from ..status import Status
 from .adaptive import SHORTEST_STEP, Adaptive, rough_power
 from .expansion import Expansion
 from .segment import OFFSET, Segment
 from .stepper import RUNNING, fail
 
+# A defect that grows as the 12th power adds 1/13 of itself. Only a gross one rejects a step.
+_DEFECT_WEIGHT = 0.01
+
 
 class Taylor(Adaptive):
     order = 12
+    expands = True
 
     def restart(self) -> None:
         super().restart()
@@ -59,4 +65,14 @@ class Taylor(Adaptive):
             fail(code, ONE, Status.STEP_TOO_SMALL)
         self.notice_stiffness(step, self.ends, order)
         curves = [horner(terms, OFFSET) for terms in series]
-        return self.segment(ONE, end, curves, probes=4)
+        return self.segment(ONE, h, end, curves, [terms[1] for terms in series], probes=4)
+
+    def has_features(self) -> bool:
+        return not self.is_plain
+
+    def is_faithful(self, h: Node, last_slopes: list[Node], allowed: list[Node]) -> Node:
+        """Terms past the last can matter, as on the flat top of exp(-t^16)."""
+        slopes = self.slopes_at(TIME + h, self.ends)
+        errors = [(f - p) * h * _DEFECT_WEIGHT for f, p in zip(slopes, last_slopes, strict=True)]
+        worst, is_sound = self.worst(h, errors, allowed)
+        return is_sound & (worst <= 1)

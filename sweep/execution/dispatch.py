@@ -20,10 +20,9 @@ class Dispatcher:
         self._backend = backend
         self.staged = stage(backend.within_reach(program))
         self.first = program.solver.stepper
-        self._chances = {}
         if self.first == "auto":
             self.first = first_choice(self.staged.program)
-            self._chances = dict(second_chances(program, self.first))
+        self._chances = dict(second_chances(program, self.first))
         self.programs = {name: self._with_stepper(name) for name in (self.first, *self._chances)}
 
     def kernel(self, stepper: str) -> Kernel:

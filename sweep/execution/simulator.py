@@ -13,6 +13,7 @@ from ..kernels.algebra.arrays import evaluate
 from ..kernels.algebra.graph import ZERO, Node, walk
 from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, summaries
 from ..kernels.program import SERIES, VARIED
+from ..kernels.run.floor import delicate, is_below_floor
 from ..kernels.status import Status
 from ..kernels.steppers.random import seeds
 from ..language.outputs import Output
@@ -53,6 +54,9 @@ class Simulator:
         self.study, self.backend = study, backend
         self._dispatcher = Dispatcher(study.program, backend)
         self._stability = StabilityOutputs(study)
+        is_continuous = study.program.solver.is_continuous
+        delicates = delicate(o.value for o in study.outputs) if is_continuous else []
+        self._below_floor = [is_below_floor(value) for value in delicates]
         self._may_be_undefined = [o.name for o in study.outputs if _can_be_undefined(study, o)]
 
     def __call__(self, request: Request) -> Runs:
@@ -63,6 +67,7 @@ class Simulator:
             values[self.study.score] = self._score(solution)
             doubtful.append(self.study.score)
         status = _with_undefined(solution.status, [values[name] for name in doubtful])
+        status[(status == Status.OK) & self._uses_the_floor(solution)] = Status.BELOW_FLOOR
         if status.any():
             values = _without_failed(values, solution.is_kept)
         return Runs(status, values, solution.outcome.steps, solution.used)
@@ -148,6 +153,14 @@ class Simulator:
             runs_first = np.moveaxis(whole, (-1, -2), (0, 1))
             values[output.name] = runs_first if output.is_series else runs_first[:, 0]
         return values
+
+    def _uses_the_floor(self, solution: Solution) -> NDArray[np.bool_]:
+        """As `log(final(I))` may. The kernel has looked inside each summary and series."""
+        found = np.zeros(len(solution.status), dtype=bool)
+        if self._below_floor:
+            for array in solution.at_times(self._below_floor, self.study.saved_times):
+                found |= array.reshape(-1, array.shape[-1]).any(axis=0)
+        return found
 
     @functools.cached_property
     def _score_in_kernel(self) -> Node | None:

@@ -16,6 +16,8 @@ from ..store.schema import Used
 
 @dataclass(frozen=True)
 class Solution:
+    """Holds a kernel's outcome, and the parameters that led to it."""
+
     program: Program
     times: Doubles  # at which the kernel saved the series
     outcome: Outcome

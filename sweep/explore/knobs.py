@@ -53,7 +53,7 @@ def knobs_of(study: Study) -> Iterator[Knob]:
     for name in (name for name in parameters(model) if name not in varied):
         rules = model.definitions[name] + [rule for rule in overrides if rule.target.name == name]
         used = (x for rule in rules for x in rule.value.walk() if isinstance(x, Reference))
-        node: Node = system.expressions.values[name]
+        node: Node = system.expressions.at_start(system.expressions.values[name])
         cells = list(itertools.product(*(model.dimensions[axis] for axis in model.axes[name])))
         if (
             len(cells) > _MOST_CELLS

@@ -57,7 +57,7 @@ def _model(system: System) -> Iterator[Finding]:
 
 
 def _value_of(parameter: str, system: System) -> str:
-    node = system.expressions.values[parameter]
+    node = system.expressions.at_start(system.expressions.values[parameter])
     if not node.reads <= {FIXED}:
         return "varies"
     values = np.ravel(system.expressions.known(node, system.model.declared[parameter]))

@@ -10,9 +10,19 @@ import numpy as np
 
 from ..errors import InputError, Span, located, nearest
 from ..kernels.algebra.arrays import evaluate
-from ..kernels.algebra.graph import Node, apply, constant, equal, fold, read, take, where
+from ..kernels.algebra.graph import (
+    Node,
+    apply,
+    constant,
+    equal,
+    fold,
+    read,
+    substitute,
+    take,
+    where,
+)
 from ..kernels.batch import Doubles
-from ..kernels.program import FIXED, STEP, TIME
+from ..kernels.program import ASSIGNED, FIXED, STEP, TIME
 from . import syntax
 from .arguments import bind
 from .dimensions import Scope, implied
@@ -56,6 +66,7 @@ class Expressions:
         self.model, self.dimensions = model, model.dimensions
         self.values: dict[str, Node] = dict(BUILT_IN_VALUES)
         self.fixed: dict[Node, Doubles] = {}  # each with a last axis of one run
+        self.starts: dict[Node, Node] = {}  # of the parameters that events assign
         self.warnings: list[str] = []
         self.functions: dict[str, Callable[[Call, Scope], Node]] = {
             **dict.fromkeys(_FUNCTIONS, self._simple_function),
@@ -72,8 +83,13 @@ class Expressions:
         self.fixed[leaf] = node.detail[..., None]
         return leaf
 
+    def at_start(self, node: Node) -> Node:
+        """As it is before any event has assigned a parameter."""
+        return substitute(node, self.starts) if ASSIGNED in node.reads else node
+
     def known(self, node: Node, span: Span) -> Doubles:
         """The value of a node that must be the same for all runs and times."""
+        node = self.at_start(node)
         if not node.reads <= {FIXED}:
             cure = "Use numbers, and parameters that the study does not vary."
             raise InputError("this must be the same for every run and time", span, cure)

@@ -56,11 +56,19 @@ class Model:
     derivatives: dict[str, list[Rule]] = field(default_factory=dict)
     updates: dict[str, list[Rule]] = field(default_factory=dict)
     flows: list[Movement] = field(default_factory=list)
-    events: list[tuple[syntax.Scheduled, Rule | Movement]] = field(default_factory=list)
+    events: list[tuple[syntax.Scheduled | syntax.Triggered, Rule | Movement]] = field(
+        default_factory=list
+    )
     infected: list[Reference] = field(default_factory=list)
     noise_parameters: list[str] = field(default_factory=list)  # which a study adds
     declared: dict[str, Span] = field(default_factory=dict)
     axes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the dimensions of each name
+
+    @property
+    def assigned(self) -> dict[str, Span]:
+        """The names that events assign, and where."""
+        targets = (action.target for _, action in self.events if isinstance(action, Rule))
+        return {target.name: target.span for target in targets}
 
     def description(self, name: str) -> str:
         rules = self.definitions.get(name) or self.initials.get(name) or []
@@ -115,10 +123,11 @@ def read_model(source: Source, files: Files) -> Model:
                 if flow.name:
                     _declare(model, flow.name, statement.span)
                     model.axes[flow.name] = tuple(binder.dimension for binder in flow.binders)
-            case syntax.Scheduled(action=syntax.Transfer() as action):
-                model.events.append((statement, _movement(action, comment)))
-            case syntax.Scheduled(action=syntax.Equation() as action):
-                model.events.append((statement, Rule(_reference(action.left), action.value)))
+            case syntax.Scheduled(action=action) | syntax.Triggered(action=action):
+                if isinstance(action, syntax.Transfer):
+                    model.events.append((statement, _movement(action, comment)))
+                else:
+                    model.events.append((statement, Rule(_reference(action.left), action.value)))
     for name, rules in (model.definitions | model.initials).items():
         model.axes[name] = model.dimensions.of([rule.target for rule in rules])
     _check_compartments(model)

@@ -8,7 +8,18 @@ from ..errors import InputError, Span, located
 from ..kernels.algebra.calculus import STEPWISE, derivative
 from ..kernels.algebra.graph import ONE, ZERO, Node, read, substitute, walk
 from ..kernels.algebra.operations import COMPARISONS, LOGICAL
-from ..kernels.program import FLOW, SERIES, STATE, STEP, SUMMARY, TIME, Series, Solver, Summary
+from ..kernels.program import (
+    ASSIGNED,
+    FLOW,
+    SERIES,
+    STATE,
+    STEP,
+    SUMMARY,
+    TIME,
+    Series,
+    Solver,
+    Summary,
+)
 from ..kernels.status import Status
 from ..kernels.steppers.segment import just_after
 from .arguments import bind
@@ -17,7 +28,7 @@ from .stability import EFFECTIVE, OF_EQUILIBRIUM, OF_INFECTION, STABILITY, Stabi
 from .syntax import Binder, Call, Expression
 from .system import System
 
-_MOVING = {STATE, FLOW, *TIME.reads, *STEP.reads}
+_MOVING = {STATE, ASSIGNED, FLOW, *TIME.reads, *STEP.reads}
 _RESULTS = {SUMMARY, SERIES, STABILITY, EFFECTIVE}
 _TIMES = ("equilibrium_period", "peak_time", "trough_time", "first_time")
 

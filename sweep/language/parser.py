@@ -174,6 +174,8 @@ def _build(rule: str, span: Span, parts: list[Any], place: Any) -> Any:
             return syntax.Transfer(span, None, *parts)
         case "named_flow":
             return syntax.Transfer(span, *parts)
-        case "once":
+        case "when" | "once":
+            return syntax.Triggered(span, parts[1], first, once=rule == "once")
+        case "timed":
             return syntax.Scheduled(span, parts[1], first)
     return syntax.Scheduled(span, parts[3], parts[1], period=first, last=parts[2])

@@ -6,6 +6,7 @@ from ..errors import InputError, Span
 from ..kernels.algebra.graph import Node, read
 from ..kernels.program import Program, Solver
 from ..kernels.stability.reproduction import Reproduction
+from .syntax import Scheduled, Triggered
 from .system import System
 
 STABILITY, EFFECTIVE = "stability", "effective"  # the buffers of the scalars, and of the one series
@@ -39,6 +40,8 @@ class StabilityRequests:
 
     def _check(self, kind: str, span: Span) -> None:
         model = self._system.model
+        if self._system.parameters or any(isinstance(s, Triggered) for s, _ in model.events):
+            raise InputError(f"{kind}() cannot follow these events", span, "Leave it out.")
         if model.updates:
             raise InputError(
                 f"{kind}() cannot read update rules", span, "Write the model with flows."
@@ -50,7 +53,7 @@ class StabilityRequests:
                     span,
                     "Use 'method: ode'.",
                 )
-            if any(statement.period and not statement.last for statement, _ in model.events):
+            if any(isinstance(s, Scheduled) and s.period and not s.last for s, _ in model.events):
                 cure = "Give the event a 'to', or use mean(x, from=...)."
                 raise InputError(
                     "with an event that repeats for ever, nothing comes to rest", span, cure

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError, Span
 from ..kernels.algebra.graph import ONE, ZERO, Node, add_up, cells_of, read, substitute, take
+from ..kernels.algebra.products import factors
 from ..kernels.program import FLOW, STATE, Change, Compartment, Flow
-from ..kernels.staging import factors
 
 
 @dataclass(frozen=True)

@@ -166,3 +166,12 @@ class Scheduled(Statement):
     first: Expression | None
     period: Expression | None = None
     last: Expression | None = None
+
+
+@dataclass(frozen=True)
+class Triggered(Statement):
+    """`when H > 500: closed = 1`"""
+
+    action: Equation | Transfer
+    condition: Expression
+    once: bool

@@ -8,7 +8,18 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, Span, located
 from ..kernels.algebra.graph import Node, constant, leaves, read, rewrite, substitute, where
-from ..kernels.program import FLOW, STATE, STEP, TIME, Change, Compartment, Flow
+from ..kernels.program import (
+    ASSIGNED,
+    FLOW,
+    STATE,
+    STEP,
+    TIME,
+    Change,
+    Compartment,
+    Flow,
+    Parameter,
+)
+from ..kernels.staging import is_static
 from ..reading.text import Files
 from .dimensions import Scope
 from .expressions import Expressions
@@ -37,6 +48,11 @@ class System:
         self.flows = self._define()
         self.compartments = self._compartments()
         self._split_into_stages()
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Those that events assign."""
+        return tuple(Parameter(*pair) for pair in self.expressions.starts.items())
 
     def at_rates(self, node: Node) -> Node:
         """Inside the model, a flow's name stands for its rate."""
@@ -99,17 +115,31 @@ class System:
         }
         numbers = {flow.name: number for number, flow in enumerate(model.flows) if flow.name}
         flows: dict[int, Flow] = {}
+        assigned = model.assigned
         for name in in_order(model, rules):
             if name in numbers:
                 flows[numbers[name]] = self._flow(numbers[name])
                 values[name] = flows[numbers[name]].symbol
             else:
                 values[name] = self._value(model.definitions[name], overridden=True)
+                if name in assigned:
+                    values[name] = self._assignable(name, assigned[name])
         return tuple(flows.get(number) or self._flow(number) for number in range(len(model.flows)))
+
+    def _assignable(self, name: str, span: Span) -> Node:
+        starts = self.expressions.starts
+        start = self.expressions.at_start(self.expressions.values[name])
+        if not is_static(start):
+            problem = f"'{name}' changes with time or state, so an event cannot assign it"
+            raise InputError(problem, span, "Assign one of the parameters that it is made of.")
+        leaf = read(ASSIGNED, sum(other.size for other in starts), self._shape(name))
+        starts[leaf] = start
+        return leaf
 
     def _flow(self, number: int) -> Flow:
         movement = self.model.flows[number]
-        rate, changes, scope = self.movement(movement)
+        scope = self.model.dimensions.within(Scope(), movement.binders)
+        rate, changes = self.movement(movement, scope)
         symbol = read(FLOW, number, scope.shape)
         self._rates[symbol] = rate
         used = leaves([rate])
@@ -125,10 +155,9 @@ class System:
                 )
         return Flow(symbol, rate, changes)
 
-    def movement(self, movement: Movement) -> tuple[Node, tuple[Change, ...], Scope]:
+    def movement(self, movement: Movement, scope: Scope) -> tuple[Node, tuple[Change, ...]]:
         """The rate or amount, and the net change that each unit of it makes."""
         dimensions = self.model.dimensions
-        scope = dimensions.within(Scope(), movement.binders)
         exists = np.ones(scope.shape, dtype=bool)
         net: dict[tuple[str, bytes], tuple[np.ndarray, int]] = {}
         for term in movement.terms:
@@ -145,7 +174,7 @@ class System:
             if count
         )
         value = self.at_rates(self.expressions.lower(movement.statement.value, scope))
-        return (value if exists.all() else where(constant(exists), value, 0.0)), changes, scope
+        return (value if exists.all() else where(constant(exists), value, 0.0)), changes
 
     def _compartments(self) -> tuple[Compartment, ...]:
         model, values = self.model, self.expressions.values
@@ -168,7 +197,7 @@ class System:
     def _initial_values(self) -> dict[Node, Node]:
         initials = {}
         for name, rules in self.model.initials.items():
-            value = self.at_rates(self._value(rules, overridden=True))
+            value = self.expressions.at_start(self.at_rates(self._value(rules, overridden=True)))
             if value.reads & {STATE, *TIME.reads, *STEP.reads}:
                 problem = f"the initial value of {name} depends on time or on a compartment"
                 cure = "Use parameters: with 'I0 = 1', write 'I(0) = I0' and 'S(0) = N - I0'."

@@ -27,8 +27,8 @@ ADVICE = {
     Status.PENDING: "not computed yet. Run the same command again to go on.",
     Status.NOT_FINITE: "a value became infinite or NaN. Look for 0 / 0, or for growth without bound.",
     Status.STEP_TOO_SMALL: "the solution blows up, or a rate becomes infinite.",
-    Status.TOO_MANY_STEPS: "the solver reached 'max_steps'. Raise it, or look for a rate that "
-    "switches back and forth without end.",
+    Status.TOO_MANY_STEPS: "the solver reached 'max_steps'. Raise it, or look for a rate or an event "
+    "that changes far faster than the run is long.",
     Status.UNDEFINED_OUTPUT: "the run is sound, but an output is NaN, as from 0 / 0. The others are kept.",
     Status.BAD_TIME: "a time in an output lies outside the run, or an event's period is not above 0.",
     Status.NEGATIVE_RATE: "a flow's rate went below zero. Write max(0, ...), or a flow the other way.",
@@ -36,6 +36,12 @@ ADVICE = {
     Status.OVERDRAWN: "an event or a flow took more from a compartment than it held.",
     Status.NO_EQUILIBRIUM: "no equilibrium was found, so the outputs that need one are NaN. The model "
     "may grow for ever, or have rates that still change after the stop.",
+    Status.BELOW_FLOOR: "a compartment fell below 1e-270, where its size is not reliable, and then grew "
+    "back, or an output divides by it; the values are kept. Stop sooner, or add a small inflow.",
+    Status.CHATTERS: "a rate switches back and forth on a threshold, and the run cannot slide along it. "
+    "Write the switch as a ramp: min(doses, S / 1 hour), or (1 + tanh((I - K) / width)) / 2.",
+    Status.ENDLESS_EVENTS: "events set each other off without end. Give 'when' two thresholds, one to "
+    "start and a lower one to end, or put the test in the rate: if(H > 500, ...).",
 }
 
 

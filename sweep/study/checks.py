@@ -100,7 +100,7 @@ def _check_size(study: Study) -> None:
 
 def _check_finite(study: Study) -> None:
     values, model = study.system.expressions.values, study.model
-    named = {name: values[name] for name in model.definitions}
+    named = {name: study.system.expressions.at_start(values[name]) for name in model.definitions}
     named |= {
         name: c.initial for name, c in zip(model.initials, study.program.compartments, strict=False)
     }
@@ -116,7 +116,7 @@ def _check_finite(study: Study) -> None:
 def _check_algorithm(study: Study) -> None:
     stepper, span = study.settings.stepper, study.recipe.section("solver").where
     if stepper == "taylor" and obstacle(integrated(study.program)) is not None:
-        problem = "a Taylor series cannot follow if, min, max, abs or floor of a compartment"
+        problem = "a Taylor series cannot follow the floor or mod of a compartment, or t == ..."
         raise InputError(problem, span, "Use 'algorithm: auto'.")
     if stepper == "stiff":
         cells = sum(state.size for state in study.program.states)
@@ -140,12 +140,12 @@ def _idle_parameters(study: Study) -> list[str]:
     feeds: dict[Node, list[Node]] = {flow.symbol: [flow.rate] for flow in program.flows}
     for c, slope in zip(program.compartments, program.slopes(), strict=True):
         feeds[c.state] = [c.initial, slope if c.update is None else c.update]
+    feeds |= {parameter.value: [parameter.initial] for parameter in program.parameters}
     for event in program.events:
-        parts = [x for x in (event.first, event.period, event.last, event.value) if x is not None]
-        for index in (
-            [c.compartment for c in event.changes] if event.assigns is None else [event.assigns]
-        ):
-            feeds[program.states[index]] += parts
+        parts = [event.value, *(x for x in vars(event.when).values() if isinstance(x, Node))]
+        changed = [program.states[change.compartment] for change in event.changes]
+        for target in [event.assigns.target] if event.assigns else changed:
+            feeds[target] += parts
     feeds |= {leaf: [value, *program.states] for (_, value), leaf in study.stability.leaves.items()}
     pending = [output.value for output in study.outputs]
     pending += [x for o in study.observations for x in (o.output.value, *o.arguments)]

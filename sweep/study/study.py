@@ -158,6 +158,7 @@ def read_study(recipe: Recipe) -> Study:
         tuple(wanted.series),
         solver,
         events,
+        system.parameters,
     )
     return Study(
         *(recipe, model, system, design, clock, settings, program, varied),

@@ -9,8 +9,8 @@ from helpers import MEASLES, assert_same_bits, run, scipy_solution, statuses, st
 from test_steppers import observed_order
 
 import sweep
+from sweep.kernels.cpu import intrinsics
 from sweep.kernels.cpu.driver import numba_kernel
-from sweep.kernels.cpu.kernel import intrinsics
 from sweep.kernels.staging import stage
 from sweep.language.model import built_in_models
 from sweep.study.recipe import read_recipe
@@ -114,10 +114,10 @@ def test_auto_solves_again_only_the_runs_that_need_it(tmp_path):
 
 
 def test_where_taylor_cannot_go():
-    kinked = "X(0) = 1\nX -> = min(X, 0.5)"
-    assert run(kinked, 3).algorithms == "rk"
+    stairs = "X(0) = 1\nX -> = floor(4 * X) / 4"
+    assert run(stairs, 3).algorithms == "rk"
     with pytest.raises(sweep.InputError, match="Taylor series cannot"):
-        run(kinked, solver={"algorithm": "taylor"})
+        run(stairs, solver={"algorithm": "taylor"})
     result = run("X(0) = 0\nY(0) = 0\ndX/dt = 1\ndY/dt = X^1.5", 4, outputs={"y": "final(Y)"})
     assert result.y.item() == pytest.approx(12.8, rel=1e-7) and "rk" in result.algorithms
 
