@@ -4,6 +4,8 @@ from timing import best_seconds, one_core, print_table
 
 one_core()
 
+import warnings
+
 import numpy as np
 import rebop
 
@@ -22,7 +24,9 @@ def ours(r0: float, infectious: int, stop: float, solver: dict) -> int:
         "seed": 1,
         "outputs": {"S": "final(S)", "R": "final(R)"},
     }
-    result = sweep.run(study, threads=1)
+    with warnings.catch_warnings():  # NumPy takes the same long step
+        warnings.filterwarnings("ignore", ".*the binomial step of", sweep.SweepWarning)
+        result = sweep.run(study, threads=1)
     return int((N - infectious - result.S + result.R).sum())
 
 

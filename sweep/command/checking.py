@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings.checking import model_findings, study_findings
+from ..findings.forms import Section
 from ..language.model import built_in_models, headline
 from ..reading.document import from_python
 from ..study.recipe import model_source, read_recipe
@@ -26,7 +27,12 @@ def check_file(target: str, settings: list[str], step: bool) -> None:
         )
     if is_model:
         recipe = read_recipe({"model": target, "time": {"stop": 1}})
-        lay_out(model_findings(recipe.with_settings(settings)))
+        findings = model_findings(recipe.with_settings(settings))
     else:
-        lay_out(study_findings(read_recipe(target).with_settings(settings), step))
-    say("\nNo faults found.")
+        findings = study_findings(read_recipe(target).with_settings(settings), step)
+    verdict = "No faults found."
+    for finding in findings:
+        lay_out([finding])
+        if isinstance(finding, Section) and finding.has_caution:
+            verdict = "The study can run, but do not rely on its numbers: see above."
+    say(f"\n{verdict}")

@@ -120,7 +120,7 @@ def check(
     ],
     settings: Settings = None,
     step: Annotated[
-        bool, typer.Option("--step", help="Compare with half the step or a tighter tolerance.")
+        bool, typer.Option("--step", help="Compare with half the step, or another algorithm.")
     ] = False,
 ) -> None:
     """Check a study or a model, and say what it means."""

@@ -54,7 +54,7 @@ def run_study(
         elif cluster:
             connection = clusters.queue_client(cluster)
         with connection as (client, cores), progress_bar() as progress:
-            sink, tally = execute(
+            job, tally = execute(
                 recipe, replace(options, client=client, cores=cores), Listener(warn, progress)
             )
     took = f"Took {time.perf_counter() - began:.1f} s."
@@ -64,5 +64,5 @@ def run_study(
         part = f"Part {options.part[0]} of {options.part[1]} is done: {counted(tally.statuses.total(), 'run')}."
         say(f"{part} {took} For the whole: sweep show {options.out}")
         return
-    lay_out(summary(sink.dataset()))
+    lay_out(summary(job.sink.dataset(), job.simulator.study))
     say(f"\n{took} {where_saved(options.out)}")

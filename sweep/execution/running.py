@@ -18,11 +18,13 @@ from ..machine import available_cores
 from ..store.files import is_occupied
 from ..store.memory import MemorySink
 from ..store.rerun import recipe_of
-from ..store.schema import Schema, Sink, ended, schema_of
+from ..store.schema import Schema, ended, schema_of
 from ..study.checks import check
 from ..study.recipe import Recipe, StudyLike
 from ..study.study import read_study
 from .backend import Backend
+from .bias import step_warnings
+from .failures import cause
 from .job import Job, Tally, chunks_for
 from .options import Listener, Options
 from .simulator import Simulator
@@ -68,14 +70,18 @@ def run(
         chunk_size=chunk_size,
     )
     listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=5))
-    sink, tally = execute(recipe_of(study), options, listener)
+    job, tally = execute(recipe_of(study), options, listener)
+    result = job.sink.dataset(with_dask=True)
     for code, count in sorted(tally.statuses.items()):
         if (status := Status(code)) != Status.OK:
-            warnings.warn(ended(status, count, tally.statuses.total()), SweepWarning, stacklevel=2)
-    return sink.dataset(with_dask=True)
+            note = ended(status, count, tally.statuses.total())
+            if found := cause(job.simulator.study, result, status):
+                note += f"\n{found}"
+            warnings.warn(note, SweepWarning, stacklevel=2)
+    return result
 
 
-def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink, Tally]:
+def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, Tally]:
     if options.backend.is_jax and options.client is None:
         _ = options.backend.devices  # a missing one is reported before a store is made
     job, schema = prepare(recipe, options, listener)
@@ -97,14 +103,14 @@ def execute(recipe: Recipe, options: Options, listener: Listener) -> tuple[Sink,
         for tally in tallies:
             total.add(tally)
             listener.progress(total.statuses.total(), runs)
-    return job.sink, total
+    return job, total
 
 
 def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, Schema]:
     """Check the study, and make ready the place for its result."""
     study = read_study(recipe)
     backend = options.backend
-    notes = check(study) + backend.check(study)
+    notes = check(study) + backend.check(study) + step_warnings(study)
     for note in notes:
         listener.warn(note)
     simulator, schema = Simulator(study, backend), schema_of(study, notes, backend.precision)

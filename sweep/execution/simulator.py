@@ -97,7 +97,7 @@ class Simulator:
 
     def _solve(self, request: Request, score: Node | None) -> Solution:
         study = self.study
-        parameters = self._parameters(request)
+        parameters = parameters_of(study, request)
         outcome, algorithms = self._dispatcher(self._batch(parameters, request, score))
         status = self._status(outcome, parameters)
         numbers = {**parameters, **summaries(study.program, outcome.results)}
@@ -109,15 +109,6 @@ class Simulator:
                 used["on_cpu"] = {kind for kind, _ in study.stability.leaves}
         derived = self._stability.series
         return Solution(study.program, study.kernel_times, outcome, status, numbers, derived, used)
-
-    def _parameters(self, request: Request) -> Known:
-        """The fixed and the varied ones, and the seeds of any random streams."""
-        study, box = self.study, request.box
-        known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
-        if inputs := study.program.solver.seeds:
-            place = [per_run(np.arange(s.start, s.stop), axis, box) for axis, s in enumerate(box)]
-            known |= seeds(inputs, study.recipe.seed, place)
-        return known
 
     def _batch(self, parameters: Known, request: Request, score: Node | None) -> Batch:
         study = self.study
@@ -176,6 +167,16 @@ class Simulator:
         assert self.study.score_value is not None
         (score,) = solution.over_tracks([self.study.score_value])
         return np.broadcast_to(score, solution.status.shape)
+
+
+def parameters_of(study: Study, request: Request) -> Known:
+    """The fixed and the varied ones, and the seeds of any random streams."""
+    box = request.box
+    known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
+    if inputs := study.program.solver.seeds:
+        place = [per_run(np.arange(s.start, s.stop), axis, box) for axis, s in enumerate(box)]
+        known |= seeds(inputs, study.recipe.seed, place)
+    return known
 
 
 def _with_undefined(status: NDArray[np.uint8], outputs: list[Doubles]) -> NDArray[np.uint8]:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..execution.bias import step_warnings
 from ..execution.simulator import Request, Simulator
 from ..kernels.program import FIXED
-from ..language.equations import equations
+from ..language.equations import definitions, equations, events
 from ..language.model import headline
 from ..language.ordering import parameters
 from ..language.system import System
@@ -37,7 +38,7 @@ def model_findings(recipe: Recipe) -> Iterator[Finding]:
 def study_findings(recipe: Recipe, step: bool = False) -> Iterator[Finding]:
     """With `step`, also how far a finer solver moves the outputs. A fault raises an InputError."""
     study = read_study(with_any_sample(recipe) if recipe.is_only_for_fitting else recipe)
-    notes = check(study)
+    notes = check(study) + step_warnings(study)
     yield from _model(study.system)
     yield from _spread(study.recipe, study.system)
     yield Section("Study", list(_plan(study, notes, recipe.is_only_for_fitting)))
@@ -51,6 +52,9 @@ def _model(system: System) -> Iterator[Finding]:
     yield Title(headline(model.source.text) or model.source.name)
     yield Statement(f"Compartments: {', '.join(model.initials)}. Time is in {model.unit}.")
     yield Section("Equations", [Statement(equation) for equation in equations(model)])
+    for heading, lines in (("Definitions", definitions(system)), ("Events", events(model))):
+        if lines:
+            yield Section(heading, [Statement(line) for line in lines])
     if names := parameters(model):
         rows = [(name, _value_of(name, system), model.description(name)) for name in names]
         yield Section("Parameters", [Table(rows)])

@@ -42,5 +42,9 @@ class Section:
     heading: str
     findings: Sequence["Finding"]
 
+    @property
+    def has_caution(self) -> bool:
+        return any(isinstance(x, Statement) and x.is_caution for x in self.findings)
+
 
 Finding = Title | Statement | Table | Alert | Section

@@ -8,9 +8,12 @@ from ..analysis.labels import outputs_of, runs_per_scenario, score_of
 from ..analysis.overview import endings, extent
 from ..analysis.sensitivity import SENSITIVITY_DESIGNS
 from ..errors import InputError
+from ..execution.failures import EXPLAINED, cause
 from ..kernels.status import Status
 from ..store.provenance import FIT, Provenance
+from ..store.rerun import recipe_of
 from ..store.schema import ADVICE, STATUS
+from ..study.study import Study, read_study
 from ..wording import settings
 from .agreement import agreement_tables
 from .drivers import driver_tables
@@ -23,14 +26,15 @@ _MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer tha
 _MOST_RANKINGS = 3  # for each output
 
 
-def summary(result: xr.Dataset) -> Iterator[Finding]:
+def summary(result: xr.Dataset, study: Study | None = None) -> Iterator[Finding]:
+    """With the `study` that made the result, a failure is traced to its files and not to their record."""
     provenance = Provenance.read(result.attrs)
     if provenance.title:
         yield Title(provenance.title)
     if FIT in result.attrs:
         yield from _of_fit(result, provenance)
     else:
-        yield from _of_sweep(result, provenance)
+        yield from _of_sweep(result, provenance, study)
 
 
 def _of_fit(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
@@ -42,10 +46,10 @@ def _of_fit(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
         yield Statement(f"warning: {note}", is_caution=True)
 
 
-def _of_sweep(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
+def _of_sweep(result: xr.Dataset, provenance: Provenance, study: Study | None) -> Iterator[Finding]:
     names = outputs_of(result)
     design = provenance.sample.method if provenance.sample else None
-    yield _runs(result)
+    yield _runs(result, study)
     yield from _devices(result, provenance)
     if provenance.seed is not None:
         yield Statement(f"Seed: {provenance.seed}")
@@ -60,7 +64,7 @@ def _of_sweep(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
         yield from agreement_tables(result, score)
 
 
-def _runs(result: xr.Dataset) -> Statement:
+def _runs(result: xr.Dataset, study: Study | None) -> Statement:
     status, found = result[STATUS], endings(result)
     line = design_line({str(dim): size for dim, size in status.sizes.items()}, status.size)
     if Status.PENDING in found:
@@ -75,9 +79,22 @@ def _runs(result: xr.Dataset) -> Statement:
         examples = []
         if ending.example and code != Status.PENDING:
             examples.append(Statement(f"for example at {settings(ending.example)}"))
+        examples += map(Statement, _cause(result, study, code).splitlines())
         text = f"{ending.count:,} {code.name.lower()}: {ADVICE[code]}"
         troubles.append(Statement(text, examples, is_caution=True))
     return Statement(line, troubles)
+
+
+def _cause(result: xr.Dataset, study: Study | None, status: Status) -> str:
+    if status not in EXPLAINED:
+        return ""
+    try:
+        study = study or read_study(recipe_of(result))
+    except InputError:  # an unfinished result does not hold all of its table
+        return ""
+    if study.design.sizes != dict(result[STATUS].sizes):  # a part that was cut from a result
+        return ""
+    return cause(study, result, status) or ""
 
 
 def _devices(result: xr.Dataset, provenance: Provenance) -> Iterator[Statement]:

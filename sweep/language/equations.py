@@ -1,7 +1,9 @@
-"""The equations that a model's flows imply, in the model's own words."""
+"""The equations that a model's flows imply, its definitions and its events, in the model's own words."""
 
+from ..kernels.staging import is_static
 from .model import Model
-from .syntax import Binder, Chain, Expression, Reference
+from .syntax import Binder, Chain, Expression, Reference, Statement
+from .system import System
 
 
 def equations(model: Model) -> list[str]:
@@ -38,11 +40,26 @@ def equations(model: Model) -> list[str]:
     return lines
 
 
+def definitions(system: System) -> list[str]:
+    """Those that change during a run, other than by being assigned. The study's wording wins."""
+    lines = []
+    for name in system.model.definitions:
+        if name in system.model.assigned or is_static(system.expressions.values[name]):
+            continue
+        rules = {_cell(rule.target): rule for rule in system.rules_of(name)}
+        lines += [f"{_text(rule.target)} = {_text(rule.value)}" for rule in rules.values()]
+    return lines
+
+
+def events(model: Model) -> list[str]:
+    return [_text(statement) for statement, _ in model.events]
+
+
 def _cell(reference: Reference) -> str:
     return ", ".join(i.name if isinstance(i, Binder) else i.span.text for i in reference.indices)
 
 
-def _text(expression: Expression) -> str:
+def _text(expression: Expression | Statement) -> str:
     return " ".join(
         word for line in expression.span.text.split("\n") for word in line.split("#")[0].split()
     )

@@ -54,6 +54,11 @@ class System:
         """Those that events assign."""
         return tuple(Parameter(*pair) for pair in self.expressions.starts.items())
 
+    def rules_of(self, name: str) -> list[Rule]:
+        """Of a definition or a starting value: the model's, and then the study's."""
+        own = self.model.definitions.get(name) or self.model.initials[name]
+        return own + self._overrides.get(name, [])
+
     def at_rates(self, node: Node) -> Node:
         """Inside the model, a flow's name stands for its rate."""
         return substitute(node, self._rates) if FLOW in node.reads else node
@@ -110,9 +115,7 @@ class System:
 
     def _define(self) -> tuple[Flow, ...]:
         model, values = self.model, self.expressions.values
-        rules = {
-            name: own + self._overrides.get(name, []) for name, own in model.definitions.items()
-        }
+        rules = {name: self.rules_of(name) for name in model.definitions}
         numbers = {flow.name: number for number, flow in enumerate(model.flows) if flow.name}
         flows: dict[int, Flow] = {}
         assigned = model.assigned

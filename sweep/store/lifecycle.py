@@ -76,6 +76,9 @@ def make_ready(path: Path, schema: Schema) -> None:
             if root.provenance.sizes == schema.provenance.sizes:
                 break
             handle.amend(lambda now: _extended(now, schema))
+        if _with_all_statuses(root, schema) != root.document:
+            handle.amend(lambda now: _with_all_statuses(now, schema))
+            root = handle.confirm()
         for name, array in root.arrays.items():
             if _parsed(handle.read(f"{name}/{METADATA}")) != array:
                 handle.write(f"{name}/{METADATA}", json.dumps(array, indent=2).encode())
@@ -107,6 +110,15 @@ def _extended(root: Root, schema: Schema) -> dict[str, Any]:
     for name, variable in (schema.drawn | schema.variables).items():
         array = document["consolidated_metadata"]["metadata"][root.folder(name)]
         array["shape"] = schema.shape(variable)
+    return dict(document)
+
+
+def _with_all_statuses(root: Root, schema: Schema) -> dict[str, Any]:
+    """New runs may end in ways that the version which began the store did not know."""
+    document, flags = json.loads(root.content), schema.variables[STATUS].attrs
+    attrs = document["consolidated_metadata"]["metadata"][STATUS].setdefault("attributes", {})
+    if len(attrs.get("flag_values", ())) < len(flags["flag_values"]):
+        attrs |= flags
     return dict(document)
 
 

@@ -63,7 +63,7 @@ def test_the_back_ends_agree_on_the_examples(path):
     from sweep.execution.running import execute
 
     ours, theirs = (
-        execute(few_runs(path), Options(backend=Backend(name)), Listener(print))[0].dataset()
+        execute(few_runs(path), Options(backend=Backend(name)), Listener(print))[0].sink.dataset()
         for name in ("jax", "numba")
     )
     assert "jax:cpu:0" in ours.devices
@@ -99,6 +99,7 @@ def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*the binomial step of:sweep.SweepWarning")
 def test_the_back_ends_draw_the_same_trajectories(method):
     content = study(BUSY, 5, solver={"method": method, "replicates": 200}, seed=1)
     assert_same_bits(sweep.run(content, backend="jax"), sweep.run(content))

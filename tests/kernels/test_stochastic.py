@@ -8,6 +8,8 @@ from scipy import stats
 import sweep
 
 pytestmark = pytest.mark.usefixtures("backend")
+# For tests of the draws themselves, which hold for any step.
+LONG_STEP = pytest.mark.filterwarnings("ignore:.*the binomial step of:sweep.SweepWarning")
 BIRTH_DEATH = "X(0) = {}\nSink(0) = 0\nX -> 2 X = 0.1 * k * X\nX -> {} = 0.11 * X"
 ARRIVALS = "X(0) = 0\n-> {} X = {} * k\nX -> = {} * X"
 DIMERS = "P(0) = 100\nP2(0) = 0\n2 P -> P2 = 0.001 * k * P * (P - 1) / 2\nP2 -> 2 P = 0.01 * P2"
@@ -107,6 +109,7 @@ def test_seasonal_arrivals_are_poisson_though_the_rate_starts_at_zero(rate, mean
     ("n", "hazard"), [(5, 0.3), (40, 3), (25, 0.6), (1000, 0.1), (10**9, 2e-8), (10**6, 1)]
 )
 @pytest.mark.slow_on_jax
+@LONG_STEP
 def test_the_binomial_and_poisson_samplers(n, hazard):
     model = f"n = {n}\nh = {hazard}\nX(0) = n\nY(0) = 0\nout: X -> = k * h * X\n-> Y = k * n * h"
     outputs = {"out": "total(out)", "arrived": "final(Y)"}
@@ -122,6 +125,7 @@ def test_the_binomial_and_poisson_samplers(n, hazard):
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
 @pytest.mark.slow_on_jax
+@LONG_STEP
 def test_exits_compete_across_cells(method):
     model = """
         dim p = a, b, c
@@ -152,6 +156,7 @@ def test_a_large_population_follows_the_differential_equations(solver):
 
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
 @pytest.mark.slow_on_jax
+@LONG_STEP
 def test_threads_chunks_saved_times_and_more_runs_change_no_trajectory(method, backend):
     def content(replicates=40, every=1):
         solver, outputs = {"method": method, "replicates": replicates}, {"I": "I", "top": "peak(I)"}
