@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import CONFIGS, files_in, run, scipy_solution, statuses
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import sweep
@@ -139,6 +140,40 @@ def test_built_in_model_describes_itself(name):
     assert "illustrative" in text
     lines = [line for line in text.splitlines() if "->" not in line]
     assert not [line for line in lines if " = " in line and "#" not in line and line[:4] != "dim "]
+
+
+def lockdown_by_scipy(close_at, open_at):
+    """The most beds, the days closed, the closures and the cases."""
+
+    def slopes(t, y, closed):
+        s, e, i, h = y
+        infection = 0.5 * (1 - 0.7 * closed) * s * i / 1e6
+        return [-infection, infection - e / 4, e / 4 - i / 5, 0.02 * i / 5 - h / 10]
+
+    def switch(t, y, closed):
+        return open_at - y[3] if closed else y[3] - close_at
+
+    def crest(t, y, closed):
+        return slopes(t, y, closed)[3]
+
+    switch.terminal, switch.direction = True, 1
+    options = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14, "events": [switch, crest]}
+    t, y, closed, beds, days, closures = 0, [1e6 - 10, 0, 10, 0], False, 0, 0, 0
+    while t < 730:
+        part = solve_ivp(slopes, (t, 730), y, args=(closed,), max_step=1, **options)
+        beds = max(beds, part.y[3].max(), *(top[3] for top in part.y_events[1]))
+        if closed:
+            days, closures = days + part.t[-1] - t, closures + 1
+        t, y, closed = part.t[-1], part.y[:, -1], not closed
+    return beds, days, closures, 1e6 - 10 - y[0]
+
+
+def test_the_lockdown_example_agrees_with_scipy():
+    result = sweep.run(CONFIGS / "lockdown.yaml")
+    for close_at, open_at in [(300, 20), (300, 280), (500, 100), (1500, 20), (1500, 280)]:
+        found = result.sel(close_at=close_at, open_at=open_at, method="nearest")
+        values = [found[name].item() for name in ("most_beds", "days_closed", "closures", "cases")]
+        assert values == pytest.approx(lockdown_by_scipy(close_at, open_at), rel=1e-5)
 
 
 def test_hookworm_treatment_kills_a_share_of_the_worms():
