@@ -4,15 +4,15 @@ Exponentials and powers are carried as `mantissa * exp(scale)`, and the scales c
 A scale is frozen: it has no derivative, so a Taylor series or a Jacobian stays finite as well.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from .graph import ONE, ZERO, Node, apply, larger, rebuild, smaller, twofold, walk
+from .graph import ONE, ZERO, Node, apply, by_precision, larger, rebuild, smaller, twofold, walk
 from .products import factors, product
 
 _WIDEST = 30.0  # the logarithm of a mantissa, whose square must fit in single precision
 _LARGEST_SCALE = 1e30
+_LEAST_LOG = by_precision(-708.0, -87.0)  # stands for that of 0
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def _scaled(node: Node, parts: list[_Scaled], is_fixed: Callable[[Node], bool]) 
         if is_fixed(base):  # so that 0^0 stays 1
             logarithm = larger(-_LARGEST_SCALE, logarithm)
         return _exponential(plain, exponent * logarithm)
-    size = math.log(2) * apply("rough_log2", abs(base))
+    size = larger(apply("log", abs(base)), _LEAST_LOG)
     shift = _excess(size, _WIDEST / abs(exponent))
     return _Scaled(plain, (base * _factor(-shift)) ** exponent, shift * exponent)
 
@@ -156,6 +156,10 @@ def _over(total: Node, factor: Node) -> Node:
         return _over(apply("exp", *total.args) - 1, factor)
     parts = factors(total)
     for place, (part, divides) in enumerate(parts):
+        others = parts[:place] + parts[place + 1 :]
         if part is factor and not divides:
-            return product(parts[:place] + parts[place + 1 :])
+            return product(others)
+        if part.op == factor.op == "pow" and part.args[1] is factor.args[1] and not divides:
+            ratio = (part.args[0] / factor.args[0]) ** factor.args[1]  # each power may overflow
+            return product([(ratio, False), *others])
     return total / factor

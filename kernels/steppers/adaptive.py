@@ -174,7 +174,9 @@ class Adaptive(Stepper):
         is_short = (step < longest) & (step * worth_it < solver.stop - TIME)
         with code.when(RUNNING & (STEPS > 100) & is_short):
             calm = 0.2 * rough_power(solver.rtol, 1 / order)
-            pairs = zip(self.states, ends, strict=False)
+            gains = zip(self.integrated, ends[len(self.states) :], strict=True)
+            pairs = [*zip(self.states, ends, strict=False)]
+            pairs += [(total, total + larger(abs(gain), 0.0)) for total, gain in gains]
             still = fold_all(
                 "and", (abs(z - y) <= calm * abs(y) + 10 * solver.atol for y, z in pairs)
             )

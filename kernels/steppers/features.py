@@ -37,6 +37,7 @@ _SCALES = {"exp": 3.0, "expm1": 3.0, "tanh": 2.0, "sin": 2.0, "cos": 2.0}
 _LOG_SCALE = 3.0  # the same, for the logarithm of a divisor or a base
 _NOTHING = by_precision(1e-270, 1e-28)  # a size below which ratios are noise
 _SAFETY, _LEAST_SHRINKING = 0.8, 0.25
+_BINDING = 0.5  # of its scale: a function that moves further is what limits the step
 _HIGHEST_PLAIN_DEGREE = 5
 
 
@@ -68,16 +69,18 @@ class Lookout:
             return ONE
         intervals = dict(zip(self._nodes, bounds(self._nodes, self._ranges(stride)), strict=True))
         strains = {node: _strain(node, intervals) for node in self.functions}
-        worst, is_clear = code.let(fold_all("larger", strains.values())), code.variable()
+        worst, is_harmless = code.let(fold_all("larger", strains.values())), code.variable()
         shrunk = h * larger(_SAFETY / worst, _LEAST_SHRINKING)
-        code.set({is_clear: worst <= 1})
-        with code.when(~is_clear):
-            unseen = self._unseen(strains, intervals)
+        code.set({is_harmless: 0.0})
+        # A function that only just keeps its scale is asked too: past an edge it may have gone flat,
+        # and would else hold the steps to the edge's width for ever.
+        with code.when(worst > _BINDING):
+            bearable = where(worst > 1, 1.0, _BINDING)
+            unseen = self._unseen({node: x > bearable for node, x in strains.items()}, intervals)
             pairs = zip(unseen, allowed, strict=True)
-            code.set({is_clear: ~fold_all("or", (h * x > limit for x, limit in pairs))})
-        is_harmless = is_clear & (worst > 1)
+            code.set({is_harmless: ~fold_all("or", (h * x > limit for x, limit in pairs))})
         code.set({self.limit: where(is_harmless, larger(self.limit, 2 * h), shrunk)})
-        return is_clear
+        return is_harmless | (worst <= 1)
 
     def _ranges(self, stride: Stride) -> dict[Node, Interval]:
         """Sums are bounded whole, since their terms often move against each other."""
@@ -100,7 +103,7 @@ class Lookout:
             ranges[first] = hull(values)
         return ranges
 
-    def _unseen(self, strains: dict[Node, Node], intervals: dict[Node, Interval]) -> list[Node]:
+    def _unseen(self, strained: dict[Node, Node], intervals: dict[Node, Interval]) -> list[Node]:
         """How much each equation can have varied through the functions that left their scale."""
         unseen: dict[Node, Node] = {}
 
@@ -110,13 +113,11 @@ class Lookout:
         for node in self._nodes:
             unseen[node] = ZERO
             is_reached = moves(node) and any(unseen[arg] is not ZERO for arg in node.args)
-            if node in strains or is_reached:
+            if node in strained or is_reached:
                 low, high = intervals[node]
                 width = where(high <= low, 0.0, smaller(high - low, math.inf))
                 passed = smaller(passed_on(node, unseen, size), width) if is_reached else ZERO
-                unseen[node] = (
-                    where(strains[node] > 1, width, passed) if node in strains else passed
-                )
+                unseen[node] = where(strained[node], width, passed) if node in strained else passed
         return [unseen[equation] for equation in self._equations]
 
 

@@ -59,7 +59,11 @@ class Taylor(Adaptive):
         self.ends = code.let_all(horner(terms, h) for terms in series)
         code.set({self.step: math.inf})
 
-        sound = code.let(finite(fold_all("add", self.ends[:count])))
+        sound = finite(fold_all("add", self.ends[:count]))
+        if expansion.radicands:  # an integrand may have a value but no series, as t^1.5 at 0
+            for terms, gain in zip(series[count:], self.ends[count:], strict=True):
+                sound &= fold_all("and", [finite(gain) | ~finite(terms[1])])
+        sound = code.let(sound)
         with code.when(RUNNING & ~(sound & (step >= self.shortest(SHORTEST_STEP)))):
             fail(code, ~sound, Status.NOT_FINITE)
             fail(code, ONE, Status.STEP_TOO_SMALL)
