@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 
-from .graph import Node, apply, equal, for_bounds, larger, rebuild, smaller, walk, where
+from .graph import Node, apply, equal, finite, for_bounds, larger, rebuild, smaller, walk, where
 
 Interval = tuple[Node, Node]
 _RISING = {
@@ -90,7 +90,9 @@ def _bound(node: Node, operands: list[Interval]) -> Interval:
 def _quotient(a: Node, b: Node, c: Node, d: Node) -> Interval:
     """A divisor that has underflowed to 0 at one end still has one sign."""
     c, d = where(equal(c, 0.0), 0.0, c), where(equal(d, 0.0) & (c < 0), -0.0, d)
-    return _unless((c < 0) & (d > 0), _defined(x / y for x in (a, b) for y in (c, d)))
+    corners = _defined(x / y for x in (a, b) for y in (c, d))
+    both_overflow = ~finite(larger(b, -a)) & ~finite(larger(d, -c))
+    return _unless((c < 0) & (d > 0), _undefined_if(both_overflow, corners))
 
 
 def _defined(corners: Iterable[Node]) -> Interval:
@@ -99,7 +101,11 @@ def _defined(corners: Iterable[Node]) -> Interval:
     low, high = smaller(distinct[0], math.inf), larger(distinct[0], -math.inf)
     for corner in distinct[1:]:
         low, high = smaller(corner, low), larger(corner, high)
-    return _unless(low > high, (low, high))
+    return _undefined_if(low > high, (low, high))
+
+
+def _undefined_if(condition: Node, interval: Interval) -> Interval:
+    return where(condition, math.nan, interval[0]), where(condition, math.nan, interval[1])
 
 
 def _unless(unbounded: Node, interval: Interval) -> Interval:

@@ -155,11 +155,19 @@ def _over(total: Node, factor: Node) -> Node:
     if total.op == "expm1":
         return _over(apply("exp", *total.args) - 1, factor)
     parts = factors(total)
-    for place, (part, divides) in enumerate(parts):
-        others = parts[:place] + parts[place + 1 :]
-        if part is factor and not divides:
-            return product(others)
-        if part.op == factor.op == "pow" and part.args[1] is factor.args[1] and not divides:
-            ratio = (part.args[0] / factor.args[0]) ** factor.args[1]  # each power may overflow
-            return product([(ratio, False), *others])
+    above = [(place, part) for place, (part, divides) in enumerate(parts) if not divides]
+    for place, part in sorted(above, key=lambda item: item[1] is not factor):
+        if (ratio := _ratio(part, factor)) is not None:
+            return product([*parts[:place], (ratio, False), *parts[place + 1 :]])
     return total / factor
+
+
+def _ratio(part: Node, factor: Node) -> Node | None:
+    """As one function, which is finite though both may overflow."""
+    if part is factor:
+        return ONE
+    if part.op == factor.op == "exp":
+        return apply("exp", part.args[0] - factor.args[0])
+    if part.op == factor.op == "pow" and part.args[1] is factor.args[1]:
+        return (part.args[0] / factor.args[0]) ** part.args[1]
+    return None

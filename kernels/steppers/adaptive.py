@@ -154,7 +154,7 @@ class Adaptive(Stepper):
             harmless = fold_all("larger", map(abs, errors[:count])) <= _HARMLESS * larger(
                 largest, 1e-9
             )
-            with code.only(~accepted & sound & harmless):
+            with code.only(sound & harmless):
                 code.set({accepted: 1.0, self.step: 2 * self.shortest(_CORNERED_STEP)})
             stuck = self.step < self.shortest(SHORTEST_STEP)
             fail(code, stuck & ~sound, Status.NOT_FINITE)

@@ -16,6 +16,7 @@ from .stepper import RUNNING, fail
 
 # A defect that grows as the 12th power adds 1/13 of itself. Only a gross one rejects a step.
 _DEFECT_WEIGHT = 0.01
+_MOMENT = 1e-9  # of the run
 
 
 class Taylor(Adaptive):
@@ -31,9 +32,13 @@ class Taylor(Adaptive):
         code, count, order = self.code, len(self.states), self.order
         expansion = Expansion(code, self.origins, self.equations, order)
         series = expansion.solution
-        weights = code.let_all(
-            1 / x for x in self.tolerances(self.origins, [terms[1] for terms in series])
+        slopes = [terms[1] for terms in series]
+        # A compartment that is all but empty, and filling fast, is about to have a size.
+        moment = code.let(_MOMENT * (self.solver.stop - self.solver.start))
+        allowed = self.tolerances(
+            [moment * slope for slope in slopes[:count]] + self.origins[count:], slopes
         )
+        weights = code.let_all(1 / x for x in allowed)
         step = self.step
         for k in (order - 1, order):
             sizes = [abs(terms[k]) * weight for terms, weight in zip(series, weights, strict=True)]
@@ -69,7 +74,7 @@ class Taylor(Adaptive):
             fail(code, ONE, Status.STEP_TOO_SMALL)
         self.notice_stiffness(step, self.ends, order)
         curves = [horner(terms, OFFSET) for terms in series]
-        return self.segment(ONE, h, end, curves, [terms[1] for terms in series], probes=4)
+        return self.segment(ONE, h, end, curves, slopes, probes=4)
 
     def has_features(self) -> bool:
         return not self.is_plain
