@@ -73,6 +73,9 @@ class Switches:
         blended = blender(roots) if ramps else roots
         for ramp in ramps:
             ramp.can_slide &= ramp.side not in blender.failed
+            blended = [
+                x if ramp.side.reads <= x.reads else ramp.without_residue(x) for x in blended
+            ]
         return blended
 
     def renew(self, now: Node) -> None:

@@ -8,7 +8,18 @@ import math
 from dataclasses import replace
 
 from ..algebra.calculus import derivative
-from ..algebra.graph import ONE, ZERO, Node, by_precision, equal, fold_all, larger, smaller, where
+from ..algebra.graph import (
+    ONE,
+    ZERO,
+    Node,
+    by_precision,
+    equal,
+    fold_all,
+    larger,
+    smaller,
+    substitute,
+    where,
+)
 from ..algebra.propagation import EPSILON, round_off
 from ..algebra.routine import Code
 from ..program import TIME, Program, Solver, moves
@@ -138,6 +149,13 @@ class Ramp(Threshold):
         span = self.solver.stop - self.solver.start
         width = larger(_RAMP_WIDTH * size, _RAMP_TIME * span * self._speed)
         self.code.set({self._width: where(chatters & ~self._width, width, self._width)})
+
+    def without_residue(self, value: Node) -> Node:
+        """A compartment that slides along 0 is empty: its height on the ramp must infect nobody."""
+        left, _ = self.emptied() or (ZERO, ZERO)
+        if left.op != "read":
+            return value
+        return substitute(value, {left: where(self._is_on, 0.0, left)})
 
     def _share_below(self) -> float:
         """The ramp of `S > 0` lies above 0, so that S never goes negative."""

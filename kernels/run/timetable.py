@@ -105,8 +105,9 @@ class Timetable:
                 return replace(written, value=self._switches.hold([written.value])[0])
             return replace(written, value=held[written.value]) if written in watched else written
 
+        equations = {x: held[x] for x in program.equations() if x not in program.states}
         return replace(
-            replace(program, summaries=(), series=(), events=()).replaced(held),
+            replace(program, summaries=(), series=(), events=()).replaced(equations),
             summaries=tuple(map(summary, program.summaries)),
             series=tuple(
                 replace(s, value=held[s.value]) if s in saved else s for s in program.series

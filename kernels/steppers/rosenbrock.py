@@ -6,7 +6,7 @@ From Hairer and Wanner, Solving Ordinary Differential Equations II, VI.4; its in
 from collections.abc import Sequence
 
 from ..algebra.calculus import derivatives
-from ..algebra.graph import ONE, Node, add_up
+from ..algebra.graph import ONE, Node, add_up, by_precision, smaller
 from ..program import TIME
 from .adaptive import Adaptive
 from .matrices import Inverse
@@ -60,6 +60,7 @@ DENSE = (
         -6.594389125716872,
     ),
 )
+_STEP_AFTER_A_JUMP = by_precision(1e-8, 1e-5)  # of the run
 
 
 class Rosenbrock(Adaptive):
@@ -111,3 +112,9 @@ class Sliding(Rosenbrock):
     """For runs that chatter on a threshold. Its jump becomes a narrow ramp, which is stiff."""
 
     slides = True
+
+    def restart(self) -> None:
+        """A jump may throw the run off its ramp at once, which a long step would notice late."""
+        super().restart()
+        span = self.solver.stop - self.solver.start
+        self.code.set({self.step: smaller(self.step, _STEP_AFTER_A_JUMP * span)})
