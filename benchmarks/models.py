@@ -1,10 +1,10 @@
-"""Compiling large models, and the analysis outputs."""
+"""Compiling large models."""
 
 import os
 import tempfile
 import time
 
-from timing import best_seconds, print_table
+from timing import print_table
 from workloads import AGES, DATA, ages
 
 import sweep
@@ -21,19 +21,6 @@ if __name__ == "__main__":
     large = (
         f"{groups}\npop[a in age] = 1000 + a\nC[a in age, b in age] = exp(-abs(a - b) / 5)" + AGES
     )
-    analysed = {
-        "model": "measles",
-        "set": {"amplitude": 0},
-        "vary": {"R0": "uniform(5, 18)", "coverage": "uniform(0, 0.5)"},
-        "sample": {"method": "random", "n": 100_000},
-        "seed": 1,
-        "time": {"stop": "10 years"},
-        "outputs": {
-            "r": "basic_reproduction_number()",
-            "cases": "equilibrium(I)",
-            "period": "equilibrium_period()",
-        },
-    }
     with tempfile.TemporaryDirectory() as os.environ["SWEEP_CACHE"]:
         rows = (
             [("compile and run 64 compartments", seconds_to_compile(ages().model))]
@@ -41,6 +28,4 @@ if __name__ == "__main__":
             else []
         )
         rows.append(("compile and run 1,000 compartments", seconds_to_compile(large)))
-        seconds = best_seconds({"": lambda: sweep.run(analysed)}, 1)[""]
-    rows.append(("R0, equilibrium and period of measles, 100,000 times", f"{seconds:.1f}"))
     print_table(["Task", "seconds"], rows)

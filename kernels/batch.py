@@ -25,7 +25,7 @@ def cancel_flag() -> NDArray[np.int64]:
     return np.zeros(1, dtype=np.int64)
 
 
-def subset(known: Known, runs: np.ndarray) -> dict[Node, Doubles]:
+def subset(known: Known, runs: np.ndarray | slice) -> dict[Node, Doubles]:
     return {leaf: x if x.shape[-1] == 1 else x[..., runs] for leaf, x in known.items()}
 
 

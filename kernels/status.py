@@ -19,6 +19,7 @@ class Status(enum.IntEnum):
     BELOW_FLOOR = 12
     CHATTERS = 13
     ENDLESS_EVENTS = 14
+    NO_REPRODUCTION_NUMBER = 15
 
 
 KEEPS_VALUES = (
@@ -27,4 +28,5 @@ KEEPS_VALUES = (
     Status.UNDEFINED_OUTPUT,
     Status.NO_EQUILIBRIUM,
     Status.BELOW_FLOOR,
+    Status.NO_REPRODUCTION_NUMBER,
 )

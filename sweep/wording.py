@@ -1,8 +1,9 @@
 """Numbers as people read them, for the terminal, the figures and the report."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+_MOST_LISTED = 4  # values; more are given as a range
 _LARGEST_IN_FULL = 1e12
 _MOST_DIGITS = 12
 _ROUNDS_TO_ALL = 0.995
@@ -23,6 +24,13 @@ def span(values: Sequence[float], digits: int = 4) -> str:
     ):
         digits += 1
     return f"{figure(values[0], digits)} to {figure(values[-1], digits)}"
+
+
+def listed_values(values: Iterable[float]) -> str:
+    numbers = list(values)
+    if len(numbers) > _MOST_LISTED:
+        return f"{len(numbers)} values from {figure(min(numbers))} to {figure(max(numbers))}"
+    return ", ".join(map(figure, numbers))
 
 
 def settings(values: Mapping[str, object], digits: int = 6) -> str:

@@ -28,6 +28,7 @@ from .failures import cause
 from .job import Job, Tally, chunks_for
 from .options import Listener, Options
 from .simulator import Simulator
+from .stability import UNSETTLED
 from .threads import on_threads
 
 _STORED_PIECES = 32  # at least, so that a killed job loses little
@@ -78,6 +79,8 @@ def run(
             if found := cause(job.simulator.study, result, status):
                 note += f"\n{found}"
             warnings.warn(note, SweepWarning, stacklevel=2)
+    if "disease_free" in result.attrs:
+        warnings.warn(f"without infection {UNSETTLED}", SweepWarning, stacklevel=2)
     return result
 
 

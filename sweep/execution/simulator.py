@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..designs.design import Box, per_run
 from ..kernels.algebra.arrays import evaluate
-from ..kernels.algebra.graph import ZERO, Node, walk
+from ..kernels.algebra.graph import ZERO, Node, read, walk
 from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, summaries
 from ..kernels.program import SERIES, VARIED
 from ..kernels.run.floor import delicate, is_below_floor
@@ -57,6 +57,7 @@ class Simulator:
         is_continuous = study.program.solver.is_continuous
         delicates = delicate(o.value for o in study.outputs) if is_continuous else []
         self._below_floor = [is_below_floor(value) for value in delicates]
+        self._of_rt = [o.name for o in study.outputs if o.value is read(EFFECTIVE)]
         self._may_be_undefined = [o.name for o in study.outputs if _can_be_undefined(study, o)]
 
     def __call__(self, request: Request) -> Runs:
@@ -66,7 +67,10 @@ class Simulator:
         if self.study.score:
             values[self.study.score] = self._score(solution)
             doubtful.append(self.study.score)
-        status = _with_undefined(solution.status, [values[name] for name in doubtful])
+        status = _flagged(
+            solution.status, [values[name] for name in self._of_rt], Status.NO_REPRODUCTION_NUMBER
+        )
+        status = _flagged(status, [values[name] for name in doubtful], Status.UNDEFINED_OUTPUT)
         status[(status == Status.OK) & self._uses_the_floor(solution)] = Status.BELOW_FLOOR
         if status.any():
             values = _without_failed(values, solution.is_kept)
@@ -93,7 +97,7 @@ class Simulator:
         results = 2 + sum(math.prod(s.shape) for s in program.summaries)  # with status and steps
         series = sum(math.prod(s.shape) for s in program.series) * times
         scoring = max(node.size for node in walk([ZERO if score is None else score]))
-        return varied + results + series + scoring + self._stability.doubles_per_run(times)
+        return varied + results + series + scoring + self._stability.doubles_per_run
 
     def _solve(self, request: Request, score: Node | None) -> Solution:
         study = self.study
@@ -103,8 +107,12 @@ class Simulator:
         numbers = {**parameters, **summaries(study.program, outcome.results)}
         used = {"algorithms": algorithms, "devices": set(outcome.devices)}
         if study.stability.leaves:
-            found, status = self._stability.numbers(numbers, status, request.cancelled)
-            numbers.update(found)
+            found = self._stability.numbers(numbers, status, request.cancelled)
+            numbers, status, used = (
+                {**numbers, **found.values},
+                found.status,
+                {**used, **found.used},
+            )
             if self.backend.is_jax:
                 used["on_cpu"] = {kind for kind, _ in study.stability.leaves}
         derived = self._stability.series
@@ -179,11 +187,14 @@ def parameters_of(study: Study, request: Request) -> Known:
     return known
 
 
-def _with_undefined(status: NDArray[np.uint8], outputs: list[Doubles]) -> NDArray[np.uint8]:
+def _flagged(
+    status: NDArray[np.uint8], outputs: list[Doubles], ending: Status
+) -> NDArray[np.uint8]:
+    """Sound runs in which one of the outputs is NaN get this ending."""
     status = status.copy()
     for array in outputs:
         undefined = np.isnan(array).reshape(len(status), -1).any(axis=1)
-        status[undefined & (status == Status.OK)] = Status.UNDEFINED_OUTPUT
+        status[undefined & (status == Status.OK)] = ending
     return status
 
 

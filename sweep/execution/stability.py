@@ -1,21 +1,33 @@
 """The stability outputs: reproduction numbers, the growth rate and the equilibrium."""
 
-import functools
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.algebra.arrays import evaluate
-from ..kernels.algebra.calculus import derivatives
-from ..kernels.algebra.graph import ONE, ZERO, Node, read
-from ..kernels.batch import Batch, Doubles, Known, Outcome
+from ..kernels.algebra.graph import Node, read
+from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag
 from ..kernels.program import TIME, Program
-from ..kernels.stability.equilibrium import Equilibrium, Settler, Solve
-from ..kernels.stability.linearised import stacked, unstacked
+from ..kernels.stability.disease_free import FreeState
+from ..kernels.stability.equilibrium import Solve
 from ..kernels.status import KEEPS_VALUES, Status
-from ..language.stability import EFFECTIVE, StabilityRequests
+from ..language.stability import EFFECTIVE, OF_EQUILIBRIUM
+from ..store.schema import Used
 from ..study.study import Study
 from .dispatch import dispatcher_for
+
+STARTING = "starting"  # in the result's attribute `disease_free`
+UNSETTLED = "the population would die out or grow for ever, so R0 is for the starting population"
+
+
+@dataclass(frozen=True)
+class Found:
+    """The value of each stability output that is one number for a run."""
+
+    values: Known
+    status: NDArray[np.uint8]
+    used: Used  # which disease-free state, and the rates of which time
 
 
 class StabilityOutputs:
@@ -23,97 +35,93 @@ class StabilityOutputs:
 
     def __init__(self, study: Study) -> None:
         self._program, self._wanted = study.program, study.stability
+        self._start = study.clock.start
+        self._kinds = {kind for kind, _ in self._wanted.leaves}
 
-    @functools.cached_property
-    def _settler(self) -> Settler:
-        return Settler(self._program, self._program.slopes(), self._program.solver.stop)
-
-    def doubles_per_run(self, times: int) -> int:
-        if not self._wanted.leaves:
-            return 0
+    @property
+    def doubles_per_run(self) -> int:
+        """For a Jacobian. The matrices of Rt are made in small blocks."""
         cells = sum(state.size for state in self._program.states)
-        jacobians = 1 + times if self._wanted.saved_states else 1
-        return cells * cells * jacobians
+        return cells * cells if self._kinds - {"effective_reproduction_number"} else 0
 
     def numbers(
         self, known: Known, status: NDArray[np.uint8], cancelled: NDArray[np.int64]
-    ) -> tuple[Known, NDArray[np.uint8]]:
-        """The value of each leaf, and the statuses with those of missing equilibria added."""
+    ) -> Found:
+        wanted, runs, status = self._wanted, len(status), status.copy()
+        values: dict[Node, Doubles] = {}
+        used: dict[str, set[str]] = {}
 
-        def solve(program: Program, values: Known, runs: int) -> Outcome:
-            return dispatcher_for(program)(Batch(values, runs, cancelled=cancelled))[0]
+        def flag(is_missing: np.ndarray, ending: Status) -> None:
+            status[is_missing.reshape(-1, runs).any(axis=0) & (status == Status.OK)] = ending
 
-        runs = len(status)
-        wanted: StabilityRequests = self._wanted
-        kinds, states = {kind for kind, _ in wanted.leaves}, self._program.states
-        lost, values = np.zeros(runs, dtype=bool), {}
         with np.errstate(all="ignore"):
-            if kinds & {"basic_reproduction_number", "growth_rate"}:
-                free = wanted.reproduction.disease_free(known, runs, solve)
-                lost |= np.isnan(free[states[0]]).reshape(-1, runs).any(axis=0)
-            if wanted.final_states:
-                last = stacked(wanted.final_states, states, known, (runs,))
-                last[:, ~np.isin(status, KEEPS_VALUES)] = np.nan
-                rest, point = self._equilibrium(last, known, solve)
-                lost |= np.isnan(rest.stable)
+            if self._kinds & {"basic_reproduction_number", "growth_rate"}:
+                free = self.disease_free(known, runs, cancelled)
+                if free.is_unsettled.any():
+                    used["disease_free"] = {STARTING}
+                if wanted.has_moving_rates:
+                    used["rates_at"] = {f"{self._start:g}"}
+            if self._kinds.intersection(OF_EQUILIBRIUM):
+                last = self._last(known, status)
+                point, rest = wanted.rest(self._program)(last, runs, _solver(cancelled))
+                flag(np.isnan(rest.stable), Status.NO_EQUILIBRIUM)
             for (kind, value), leaf in wanted.leaves.items():
                 match kind:
                     case "basic_reproduction_number":
-                        values[leaf] = wanted.reproduction.number(free, runs)
+                        values[leaf] = wanted.reproduction.basic_number(free.point, runs)
+                        flag(np.isnan(values[leaf]), Status.NO_REPRODUCTION_NUMBER)
                     case "growth_rate":
-                        values[leaf] = wanted.reproduction.growth_rate(free, runs)
+                        values[leaf] = wanted.reproduction.growth_rate(free.point, runs)
+                        flag(np.isnan(values[leaf]), Status.NO_REPRODUCTION_NUMBER)
                     case "equilibrium":
-                        values[leaf] = np.where(
-                            np.isnan(rest.stable), np.nan, evaluate([value], point)[0]
-                        )
+                        found = evaluate([wanted.as_inputs(value)], point)[0]
+                        values[leaf] = np.where(np.isnan(rest.stable), np.nan, found)
+                        flag(np.isnan(values[leaf]), Status.NO_EQUILIBRIUM)
                     case "equilibrium_stable":
                         values[leaf] = rest.stable
                     case "equilibrium_period":
                         values[leaf] = rest.period
-        status = status.copy()
-        status[lost & (status == Status.OK)] = Status.NO_EQUILIBRIUM
-        return values, status
+        return Found(values, status, used)
+
+    def disease_free(
+        self, known: Known, runs: int, cancelled: NDArray[np.int64] | None = None
+    ) -> FreeState:
+        starts = [parameter.initial for parameter in self._program.parameters]
+        point = {
+            **known,
+            **dict(zip(self._wanted.inputs.values(), evaluate(starts, known), strict=True)),
+        }
+        point |= {
+            x: np.broadcast_to(point[x], (*x.shape, runs)) for x in self._wanted.inputs.values()
+        }
+        with np.errstate(all="ignore"):
+            return self._wanted.disease_free(
+                point, runs, _solver(cancel_flag() if cancelled is None else cancelled)
+            )
 
     def series(self, known: Known, times: Doubles, runs: int) -> dict[Node, Doubles]:
         """`known` holds the parameters and the saved series, each ending in the axes (time, run)."""
-        if not self._wanted.saved_states or not len(times):
+        saved = self._wanted.saved
+        if not saved or not len(times):
             return {}
-        grid = (len(times), runs)
         point = {**known, TIME: times[:, None]}
-        point |= dict(
-            zip(self._program.states, evaluate(self._wanted.saved_states, known, 2), strict=True)
-        )
-        flat = {
-            leaf: x[..., 0]
-            if x.shape[-2:] == (1, 1)
-            else np.broadcast_to(x, leaf.shape + grid).reshape(*leaf.shape, -1)
-            for leaf, x in point.items()
-        }
+        point |= dict(zip(saved, evaluate(saved.values(), known, 2), strict=True))
         with np.errstate(all="ignore"):
             return {
-                read(EFFECTIVE): self._wanted.reproduction.number(
-                    flat, len(times) * runs, True
-                ).reshape(grid)
+                read(EFFECTIVE): self._wanted.reproduction.effective_number(point, len(times), runs)
             }
 
-    def _equilibrium(self, last: Doubles, known: Known, solve: Solve) -> tuple[Equilibrium, Known]:
-        program, runs = self._program, last.shape[1]
-        rest = self._settler(last, known, solve)
-        stop = stacked([program.solver.stop], [ZERO], known, (runs,))[0]
-        point = {**known, **unstacked(rest.state, program.states), TIME: stop}
-        # Under rates that still move, as with seasons, nothing comes to rest.
-        # They are read at the run's last state: without infection, no season shows.
-        end = point | unstacked(last, program.states)
-        drift = stacked(derivatives(program.slopes(), {TIME: ONE}), program.states, end, (runs,))
-        forced = (drift != 0).any(axis=0)
-        if any(TIME.reads <= slope.reads for slope in program.slopes()):
-            # School terms and lockdowns are flat at any one moment, so look at later ones too.
-            start = stacked([program.solver.start], [ZERO], known, (runs,))[0]
-            now = stacked(program.slopes(), program.states, end, (runs,))
-            for share in np.geomspace(1e-3, 100, 64):
-                later = end | {TIME: stop + share * (stop - start)}
-                forced |= (stacked(program.slopes(), program.states, later, (runs,)) != now).any(
-                    axis=0
-                )
-        rest.stable[forced] = rest.period[forced] = np.nan
-        return rest, point
+    def _last(self, known: Known, status: NDArray[np.uint8]) -> Known:
+        is_kept = np.isin(status, KEEPS_VALUES)
+        finals = self._wanted.finals.items()
+        return {
+            **known,
+            **{leaf: np.where(is_kept, known[final], np.nan) for leaf, final in finals},
+        }
+
+
+def _solver(cancelled: NDArray[np.int64]) -> Solve:
+    def solve(program: Program, known: Known, runs: int) -> Outcome:
+        return dispatcher_for(program)(Batch(known, runs, cancelled=cancelled))[0]
+
+    return solve

@@ -1,29 +1,25 @@
 """What a model or a study means, before it is run."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
 from ..execution.bias import step_warnings
-from ..execution.simulator import Request, Simulator
 from ..kernels.program import FIXED
 from ..language.equations import definitions, equations, events
 from ..language.model import headline
 from ..language.ordering import parameters
 from ..language.system import System
-from ..reading.document import from_python
 from ..store.schema import schema_of
 from ..study.checks import check
 from ..study.recipe import Recipe, with_any_sample
 from ..study.study import Study, read_study, unvaried_system
-from ..wording import counted, figure
+from ..wording import counted, figure, listed_values
 from .convergence import convergence
 from .forms import Alert, Finding, Section, Statement, Table, Title
 from .phrases import design_line
+from .spread import spread
 
-_MOST_LISTED = 4  # of one parameter's values; more are given as a range
 _MEGABYTE = 1e6
 
 
@@ -31,7 +27,8 @@ def model_findings(recipe: Recipe) -> Iterator[Finding]:
     """Of a recipe's model alone. A fault raises an InputError."""
     system = unvaried_system(recipe)[0]
     yield from _model(system)
-    yield from _spread(recipe, system)
+    if system.model.infected:
+        yield spread(recipe)
     yield from map(Alert, system.expressions.warnings)
 
 
@@ -40,7 +37,8 @@ def study_findings(recipe: Recipe, step: bool = False) -> Iterator[Finding]:
     study = read_study(with_any_sample(recipe) if recipe.is_only_for_fitting else recipe)
     notes = check(study) + step_warnings(study)
     yield from _model(study.system)
-    yield from _spread(study.recipe, study.system)
+    if study.model.infected:
+        yield spread(study.recipe)
     yield Section("Study", list(_plan(study, notes, recipe.is_only_for_fitting)))
     if step:
         yield convergence(study)
@@ -64,40 +62,8 @@ def _value_of(parameter: str, system: System) -> str:
     node = system.expressions.at_start(system.expressions.values[parameter])
     if not node.reads <= {FIXED}:
         return "varies"
-    values = np.ravel(system.expressions.known(node, system.model.declared[parameter]))
-    if len(values) > _MOST_LISTED:
-        return f"{len(values)} values from {figure(values.min())} to {figure(values.max())}"
-    return ", ".join(map(figure, values))
-
-
-def _spread(recipe: Recipe, system: System) -> Iterator[Section]:
-    if not system.model.infected:
-        return
-    heading = "Spread"
-    if any(recipe.section(key).value for key in ("vary", "sample")):
-        heading += " (with the varied parameters at the model's own values)"
-    yield Section(heading, [Statement(text) for text in _threshold(recipe)])
-
-
-def _threshold(recipe: Recipe) -> Iterator[str]:
-    try:
-        r0 = _basic_reproduction_number(recipe)
-    except InputError as error:
-        yield f"R0 is not available: {error}"
-        return
-    yield f"R0 = {figure(r0)}, at the rates of the start"
-    if r0 > 1:
-        yield f"Critical vaccination coverage, 1 - 1/R0 = {1 - 1 / r0:.1%} of those still susceptible"
-    elif r0 <= 1:  # NaN is neither
-        yield "That is not above 1: the infection cannot keep itself going, so no vaccination is needed."
-
-
-def _basic_reproduction_number(recipe: Recipe) -> float:
-    unvaried = ("model", "set", "time")
-    sections = {key: entry for key, entry in recipe.sections.items() if key in unvaried}
-    sections["outputs"] = from_python({"R0": "basic_reproduction_number()"})
-    simulator = Simulator(read_study(replace(recipe, sections=sections)))
-    return float(simulator(Request({}, 1)).values["R0"][0])
+    known = system.expressions.known(node, system.model.declared[parameter])
+    return listed_values(np.ravel(known))
 
 
 def _plan(study: Study, notes: list[str], is_only_for_fitting: bool) -> Iterator[Statement]:

@@ -9,6 +9,7 @@ from ..analysis.overview import endings, extent
 from ..analysis.sensitivity import SENSITIVITY_DESIGNS
 from ..errors import InputError
 from ..execution.failures import EXPLAINED, cause
+from ..execution.stability import UNSETTLED
 from ..kernels.status import Status
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
@@ -41,6 +42,7 @@ def _of_fit(result: xr.Dataset, provenance: Provenance) -> Iterator[Finding]:
     yield fit_line(result)
     yield Statement(f"Seed: {provenance.seed}")
     yield from _devices(result, provenance)
+    yield from _of_r0(result)
     yield estimate_table(result)
     for note in provenance.warnings:
         yield Statement(f"warning: {note}", is_caution=True)
@@ -95,6 +97,13 @@ def _cause(result: xr.Dataset, study: Study | None, status: Status) -> str:
     if study.design.sizes != dict(result[STATUS].sizes):  # a part that was cut from a result
         return ""
     return cause(study, result, status) or ""
+
+
+def _of_r0(result: xr.Dataset) -> Iterator[Statement]:
+    if time := result.attrs.get("rates_at"):
+        yield Statement(f"Rates change with time: R0 and the growth rate are for t = {time}.")
+    if "disease_free" in result.attrs:
+        yield Statement(f"Without infection {UNSETTLED}.")
 
 
 def _devices(result: xr.Dataset, provenance: Provenance) -> Iterator[Statement]:

@@ -67,11 +67,13 @@ class Expressions:
         self.values: dict[str, Node] = dict(BUILT_IN_VALUES)
         self.fixed: dict[Node, Doubles] = {}  # each with a last axis of one run
         self.starts: dict[Node, Node] = {}  # of the parameters that events assign
+        self.mark: Node | None = None  # a factor of 1, by which new infections are known
         self.warnings: list[str] = []
         self.functions: dict[str, Callable[[Call, Scope], Node]] = {
             **dict.fromkeys(_FUNCTIONS, self._simple_function),
             **dict.fromkeys(("min", "max"), self._extreme),
             "sum": self._plain_sum,
+            "new": self._marked,
         }
 
     def input(self, value: Node | float) -> Node:
@@ -232,6 +234,11 @@ class Expressions:
         names, function = _FUNCTIONS[call.function.name]
         arguments = bind(call, names)
         return function(*(self.lower(arguments[name], scope) for name in names))
+
+    def _marked(self, call: Call, scope: Scope) -> Node:
+        if self.mark is None:
+            self.mark = self.input(1.0)
+        return self.mark * self.lower(bind(call, ["x"])["x"], scope)
 
     def _extreme(self, call: Call, scope: Scope) -> Node:
         if len(call.arguments) < 2:

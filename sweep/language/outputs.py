@@ -212,14 +212,14 @@ class Outputs:
         return self._summary("first_time", condition)
 
     def _stability_output(self, call: Call, scope: Scope) -> Node:
-        kind, states = call.function.name, [c.state for c in self._system.compartments]
+        kind, stability = call.function.name, self.stability
         arguments = bind(call, ["x"] if kind == "equilibrium" else [])
         value = self._watched(arguments["x"], scope) if arguments else ZERO
         if kind in OF_EQUILIBRIUM:
-            self.stability.final_states = [self._summary("final", state) for state in states]
+            stability.finals = {x: self._summary("final", y) for x, y in stability.moving.items()}
         if kind == "effective_reproduction_number":
-            self.stability.saved_states = [self.from_results(state) for state in states]
-        return self.stability.leaf(kind, value, call.span)
+            stability.saved = {x: self.from_results(y) for x, y in stability.moving.items()}
+        return stability.leaf(kind, value, call.span)
 
     def _incidence(self, call: Call, scope: Scope) -> Node:
         value = self._watched(bind(call, ["flow"])["flow"], scope, counts_flows=True)

@@ -35,7 +35,10 @@ ADVICE = {
     Status.NOT_A_COUNT: "an initial value is not a whole number. Round it: floor(x + 0.5).",
     Status.OVERDRAWN: "an event or a flow took more from a compartment than it held.",
     Status.NO_EQUILIBRIUM: "no equilibrium was found, so the outputs that need one are NaN. The model "
-    "may grow for ever, or have rates that still change after the stop.",
+    "may grow for ever, or have rates or events that still change it after the stop.",
+    Status.NO_REPRODUCTION_NUMBER: "the next-generation matrix failed its checks, so the outputs that "
+    "need it are NaN. Look for a negative rate, an infectious compartment with no exit, or infection "
+    "that is not proportional to the cases while they are few. `sweep check` shows the terms.",
     Status.BELOW_FLOOR: "a compartment fell below 1e-270, where its size is not reliable, and then grew "
     "back, or an output divides by it; the values are kept. Stop sooner, or add a small inflow.",
     Status.CHATTERS: "a rate switches back and forth on a threshold, and the run cannot slide along it. "

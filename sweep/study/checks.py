@@ -146,7 +146,10 @@ def _idle_parameters(study: Study) -> list[str]:
         changed = [program.states[change.compartment] for change in event.changes]
         for target in [event.assigns.target] if event.assigns else changed:
             feeds[target] += parts
-    feeds |= {leaf: [value, *program.states] for (_, value), leaf in study.stability.leaves.items()}
+    feeds |= {
+        leaf: [value, *study.stability.moving.values()]
+        for (_, value), leaf in study.stability.leaves.items()
+    }
     pending = [output.value for output in study.outputs]
     pending += [x for o in study.observations for x in (o.output.value, *o.arguments)]
     for leaf in leaves(pending):
