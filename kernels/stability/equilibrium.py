@@ -31,9 +31,10 @@ from ..staging import is_static
 from ..status import KEEPS_VALUES
 from ..steppers.features import degrees
 from .linearised import Jacobian, eigenvalues, solved, stacked, unstacked
+from .uniqueness import has_one_product
 
 Solve = Callable[[Program, Known, int], Outcome]
-_WINDOWS, _GROWTH, _NEWTON_STEPS = 20, 4, 12
+_WINDOWS, _GROWTH, _NEWTON_STEPS = 20, 4, 20
 _CIRCLING = 6  # windows, after which a run that has not closed in is taken to be on a cycle
 _CLOSE, _STRAYED = 0.25, 3.0  # shares of the equilibrium
 _CLOSE_TO_A_TRIGGER = 1e-4  # or a later swing could still set it off
@@ -56,6 +57,17 @@ class Equilibrium:
     def put(self, runs: np.ndarray, part: "Equilibrium", kept: np.ndarray) -> None:
         for whole, found in zip(vars(self).values(), vars(part).values(), strict=True):
             whole[..., runs[kept]] = found[..., kept]
+
+
+@dataclass(frozen=True)
+class _Modes:
+    """What the eigenvalues at an equilibrium say, for each run."""
+
+    is_finite: np.ndarray
+    all_decay: np.ndarray
+    grows: np.ndarray
+    runs_away: np.ndarray  # it grows without swinging
+    period: Doubles  # of the least damped swing
 
 
 def needed_for(states: Iterable[Node], slopes: Mapping[Node, Node]) -> list[Node]:
@@ -84,6 +96,9 @@ class Settler:
         frozen = rewrite(slopes.values(), replacements={TIME: time})
         self._slopes = without_overflow(frozen, is_static)
         self._is_linear = not self._triggers and max(degrees(frozen)) <= 1
+        self._has_one_product = not self._triggers and has_one_product(
+            dict(zip(self.states, frozen, strict=True))
+        )
         self._jacobian = Jacobian(self._slopes, self.states)
         self._window = read(VARIED, _FIRST_INPUT - 1)
         self._span = program.solver.stop - program.solver.start
@@ -99,6 +114,11 @@ class Settler:
         window = stacked([self._span], [ZERO], known, (runs,))[0]
         left, mean = np.arange(runs), state
         size = abs(state) if size is None else np.maximum(abs(state), abs(size))
+        if self._has_one_product:
+            found = self._only_stable_one(state, size, known)
+            left = np.flatnonzero(np.isnan(found.stable))
+            state = mean = state[:, left]
+            size = size[:, left]
         for turn in range(_WINDOWS):
             going = np.asarray(np.isfinite(state).all(axis=0))
             if (ready := np.flatnonzero(going)).size:
@@ -187,21 +207,45 @@ class Settler:
         kept = np.flatnonzero(np.isfinite(state).all(axis=0) & (is_close | circling))
         if not kept.size:
             return found
-        at, units = subset(known, kept), np.maximum(size, abs(state))[:, kept]
-        jacobian = self._scaled_jacobian(state[:, kept], np.where(units > _FLOOR, units, 1.0), at)
+        at = subset(known, kept)
+        modes = self._modes(state[:, kept], size[:, kept], at)
+        is_at_rest = ~self.residual(mean[:, kept], at).any(axis=0)
+        runs_away = (modes.grows if self._is_linear else modes.runs_away) & ~is_at_rest
+        counts = ~runs_away & modes.is_finite & (is_close[kept] | modes.grows)
+        found.stable[kept] = np.where(counts, ~modes.grows, np.nan)
+        found.period[kept] = modes.period
+        return found
+
+    def _only_stable_one(self, state: Doubles, size: Doubles, known: Known) -> Equilibrium:
+        """From much infection, Newton's method comes down to the endemic root first."""
+        crowded = np.broadcast_to(size.max(axis=0), state.shape)
+        root = self._newton(crowded, crowded, known, may_stray=True)
+        found = Equilibrium.missing(*state.shape)
+        # A run with an empty cell may never leave the states that lack it.
+        kept = np.flatnonzero((root > 0).all(axis=0) & (state > 0).all(axis=0))
+        if kept.size:
+            modes = self._modes(root[:, kept], root[:, kept], subset(known, kept))
+            part = Equilibrium(root[:, kept], np.ones(len(kept)), modes.period)
+            found.put(kept, part, modes.all_decay)
+        return found
+
+    def _modes(self, state: Doubles, size: Doubles, known: Known) -> _Modes:
+        units = np.maximum(size, abs(state))
+        jacobian = self._scaled_jacobian(state, np.where(units > _FLOOR, units, 1.0), known)
         roots = eigenvalues(jacobian)
         neutral = np.maximum(_NEUTRAL * _slowest(jacobian), _NOTHING * abs(roots).max(axis=1))[
             :, None
         ]
         swings, grows = abs(roots.imag) > neutral + _NEUTRAL * abs(roots), roots.real > neutral
-        is_at_rest = ~self.residual(mean[:, kept], at).any(axis=0)
-        runs_away = (grows if self._is_linear else grows & ~swings).any(axis=1) & ~is_at_rest
-        counts = ~runs_away & np.isfinite(roots).all(axis=1) & (is_close[kept] | grows.any(axis=1))
-        found.stable[kept] = np.where(counts, ~grows.any(axis=1), np.nan)
         least_damped = np.where(swings, roots.real, -np.inf).argmax(axis=1)
-        frequency = abs(roots[np.arange(len(kept)), least_damped].imag)
-        found.period[kept] = np.where(swings.any(axis=1), 2 * np.pi / frequency, np.nan)
-        return found
+        frequency = abs(roots[np.arange(len(roots)), least_damped].imag)
+        return _Modes(
+            is_finite=np.asarray(np.isfinite(roots).all(axis=1)),
+            all_decay=(roots.real < -neutral).all(axis=1),
+            grows=grows.any(axis=1),
+            runs_away=(grows & ~swings).any(axis=1),
+            period=np.where(swings.any(axis=1), 2 * np.pi / frequency, np.nan),
+        )
 
 
 def _slowest(jacobians: Doubles) -> Doubles:

@@ -192,7 +192,8 @@ class Adaptive(Stepper):
 
     def _misses_nothing(self, h: Node, curves: list[Node], slopes: list[Node]) -> Node:
         code, limit = self.code, self.lookout.limit
-        tangents = derivatives(curves, {OFFSET: ONE})
+        # A sum of compartments cannot vanish and come back within a step: its ends tell enough.
+        tangents = [ZERO] * len(curves) if self.is_plain else derivatives(curves, {OFFSET: ONE})
         first, last = (code.let_all(at(x, offset) for x in tangents) for offset in (ZERO, h))
         by_state = (dict(zip(self.states, x, strict=False)) for x in (self.ends, first, last))
         allowed = self.tolerances(self.ends, slopes)

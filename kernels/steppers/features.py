@@ -122,15 +122,15 @@ class Lookout:
 
 
 def is_plain(equations: Iterable[Node]) -> bool:
-    """Whether these are low polynomials in the compartments, the time and its sinusoids.
-
-    A Taylor series of those shows in its last terms all that is to come.
+    """Whether these are low polynomials in the compartments, the time and its sinusoids, or such
+    polynomials over sums, as `S * I / N` is. A Taylor series of those shows in its last terms all that
+    is to come, unless a divisor is about to vanish.
     """
-    return all(degree <= _HIGHEST_PLAIN_DEGREE for degree in degrees(equations, sinusoid=1))
+    return all(degree <= _HIGHEST_PLAIN_DEGREE for degree in degrees(equations, is_lenient=True))
 
 
-def degrees(roots: Iterable[Node], sinusoid: float = math.inf) -> list[float]:
-    """As polynomials; infinite for what is none. A sine of a sum counts as `sinusoid`."""
+def degrees(roots: Iterable[Node], is_lenient: bool = False) -> list[float]:
+    """As polynomials; infinite for what is none. Leniently, a sinusoid or a divisor counts as 1."""
     roots, found = list(roots), dict[Node, float]()
     for node in walk(roots, lambda node: not moves(node)):
         if not moves(node):
@@ -139,10 +139,10 @@ def degrees(roots: Iterable[Node], sinusoid: float = math.inf) -> list[float]:
         inner = [found[arg] for arg in node.args]
         if is_linear(node):
             found[node] = max(inner, default=1)
-        elif node.op == "mul":
+        elif node.op == "mul" or (is_lenient and node.op == "div" and inner[1] == 1):
             found[node] = sum(inner)
-        elif node.op in ("sin", "cos") and inner[0] == 1 and STATE not in node.reads:
-            found[node] = sinusoid
+        elif is_lenient and node.op in ("sin", "cos") and inner[0] == 1 and STATE not in node.reads:
+            found[node] = 1
         else:
             found[node] = math.inf
     return [found[root] for root in roots]

@@ -77,10 +77,12 @@ class Taylor(Adaptive):
         return self.segment(ONE, h, end, curves, slopes, probes=4)
 
     def has_features(self) -> bool:
-        return not self.is_plain
+        return not self.is_plain or any(node.op == "div" for node in self.lookout.functions)
 
     def is_faithful(self, h: Node, last_slopes: list[Node], allowed: list[Node]) -> Node:
         """Terms past the last can matter, as on the flat top of exp(-t^16)."""
+        if self.is_plain:
+            return ONE
         slopes = self.slopes_at(TIME + h, self.ends)
         errors = [(f - p) * h * _DEFECT_WEIGHT for f, p in zip(slopes, last_slopes, strict=True)]
         worst, is_sound = self.worst(h, errors, allowed)

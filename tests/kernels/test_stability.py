@@ -120,3 +120,17 @@ def test_a_lockdown_that_ends_after_the_stop_is_no_equilibrium():
     model += "S -> I = (0.5 - 0.4 * during(30, end)) * S * I / 100"
     result = run_quietly(model, vary={"end": [50, 200]}, outputs={"rest": "equilibrium(I)"})
     assert statuses(result) == ["ok", "no_equilibrium"] and result.rest[0] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("start", "takes_off"), [(0.05, False), (0.3, True)])
+def test_with_two_stable_equilibria_the_run_chooses(start, takes_off):
+    """Infection needs two cases, so the product is cubic, and the short cut is barred."""
+    model = f"S(0) = 100\nI(0) = {start}\n-> S = 100\nS -> = S\nS -> I = 0.1 * S * I^2\nI -> = I"
+    result = run(model, 1, outputs={"i": "equilibrium(I)"})
+    endemic = 50 + np.sqrt(2500 - 10)  # the larger root of I * (100 - I) = 10
+    assert result.i.item() == approx(endemic if takes_off else 0.0)
+
+
+def test_a_run_with_no_case_stays_free_of_disease():
+    result = run(ENDEMIC, vary={"I(0)": [0, 1e-9]}, outputs=REST)
+    assert result.s.values == approx([1000, 201]) and result.stable.values.tolist() == [0, 1]
