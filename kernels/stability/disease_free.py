@@ -116,8 +116,10 @@ class DiseaseFree:
         alike = [x for x in ledger.alike(root) if x.cell not in ledger.infected and not x.is_paired]
         losers = [x for x in alike if x.count * root.count < 0]
         exact = [x.cell for x in losers if x.rate == root.rate]
-        if exact or root.is_flow or not ledger.is_numeric(root):
+        is_all_flows = root.is_flow and all(x.is_flow for x in losers)
+        if exact or is_all_flows or not ledger.is_numeric(root):
             return min(exact, default=None)
+        # With numbers added up, 0.001 * S is somewhere in -0.021 * S.
         return min(self._infections.susceptible_in(root), default=None)
 
     def _grouped(self) -> tuple[list[list[int]], Table]:

@@ -63,9 +63,8 @@ class Ledger:
         self.atoms = self.algebra.atoms
         self.nobody = dict.fromkeys(infected, ZERO)
         self.infected = frozenset(cell for state in self.nobody for cell in cells_in(state))
-        self.rises: set[int] = (
-            set()
-        )  # atoms that stand for f(state) - f(state with nobody infected)
+        # The atoms that stand for f(state) - f(state with nobody infected).
+        self.rises: set[int] = set()
         self.levels: dict[int, Node] = {}  # the second of those
         self.terms: dict[int, list[Term]] = defaultdict(list)
         self.own_rates: dict[int, set[Product]] = defaultdict(set)  # of terms free of infection
@@ -88,8 +87,21 @@ class Ledger:
         plain = (self.atoms[atom] for atom, power in term.amount if power > 0)
         return [min(atom.states) for atom in plain if atom.is_state]
 
+    def is_own(self, term: Term) -> bool:
+        """Whether it is a rate times its own cell, and no more, as `gamma * I` is in dI/dt."""
+        return [power for _, power in term.amount] == [1] and self.states_in(term) == [term.cell]
+
+    def names(self, term: Term) -> Product:
+        """Its rate, less the written numbers."""
+        return tuple(item for item in term.rate if not self.atoms[item[0]].is_number)
+
+    def number(self, term: Term) -> float:
+        """Its written numbers, multiplied together."""
+        atoms = ((self.atoms[atom], power) for atom, power in term.rate)
+        return term.count * math.prod(float(x.node.detail) ** n for x, n in atoms if x.is_number)
+
     def is_numeric(self, term: Term) -> bool:
-        return all(self.atoms[atom].is_number for atom, _ in term.rate)
+        return not self.names(term)
 
     def coefficient(self, term: Term) -> float:
         """NaN unless it is the same for all runs and times."""
@@ -142,8 +154,8 @@ class Ledger:
                 for factors, count in parts[-1].items():
                     written.setdefault(factors, piece)
                     self._note(self._term(cell, count, factors, piece))
-            for factors, count in total(parts).items():
-                self.terms[cell].append(self._term(cell, count, factors, written[factors]))
+            terms = (self._term(cell, n, x, written[x]) for x, n in total(parts).items())
+            self.terms[cell] += self._uncancelled(terms)
         for node in walk([derivative]):
             if node.op == "sub" and node.args[0] is ONE:
                 shares = {
@@ -151,6 +163,18 @@ class Ledger:
                 }
                 for cell in cells_in(state):
                     self.shares[cell] |= shares
+
+    def _uncancelled(self, terms: Iterable[Term]) -> list[Term]:
+        """`0.06 * I` and `-0.2 * I * 0.3` cancel, though they are made of different atoms."""
+        kept: dict[tuple[Product, Product], list[Term]] = defaultdict(list)
+        for term in terms:
+            alike = kept[term.amount, self.names(term)]
+            opposite = [x for x in alike if math.isclose(self.number(x), -self.number(term))]
+            if opposite:
+                alike.remove(opposite[0])
+            else:
+                alike.append(term)
+        return [term for alike in kept.values() for term in alike]
 
     def _note(self, term: Term) -> None:
         if not term.carriers and term.cell not in self.infected:

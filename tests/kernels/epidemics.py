@@ -31,7 +31,7 @@ class Family:
     immune: str = ""  # some may start here
     apart: str = ""  # not hosts, so in units of their own
     has_groups: bool = True
-    may_fold: bool = True  # with its numbers multiplied together, the equations still say as much
+    has_infected_births: bool = False
 
 
 def _host(processes, infected, others="R", **options):
@@ -125,7 +125,7 @@ FAMILIES = {
         "I",
         {"S": "1"},
         immune="R",
-        may_fold=False,
+        has_infected_births=True,
     ),
     "saturation": _host("new S -> I: beta S I /(1+k*I); I -> R: gamma I", "I", has_groups=False),
     "behaviour": _host(
@@ -247,7 +247,9 @@ def draw(name, rng):
     values = {x: round(float(rng.uniform(*RANGES[x[0]])), 5) for x in sorted(names | {"k", "eps"})}
     groups = len(GROUPS) if family.has_groups and rng.random() < 0.3 else 1
     contacts = rng.uniform(0.1, 0.9, (groups, groups)).round(3) if groups > 1 else np.ones((1, 1))
-    free = {x: np.full(groups, float(eval(family.free.get(x, "0"), {}, values))) for x in compartments}
+    free = {
+        x: np.full(groups, float(eval(family.free.get(x, "0"), {}, values))) for x in compartments
+    }
     start = {x: value.copy() for x, value in free.items()}
     immune = family.immune.split() if rng.random() < 0.6 else []
     for x in family.infected.split() + immune:

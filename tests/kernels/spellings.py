@@ -24,9 +24,11 @@ class Style:
 
 
 def draw_style(epidemic, rng):
-    numbers = ["named", "named", "varied", "plain"]
-    if epidemic.family.may_fold:
-        numbers.append("folded")
+    has_imports = rng.random() < 0.3
+    numbers = ["named", "named", "varied"]
+    # As numbers, -(1 - p) * mu * I and the -eps * I of eps * (1 - I) are just more recovery.
+    if not epidemic.family.has_infected_births and (epidemic.family.free or not has_imports):
+        numbers += ["plain", "folded"]
     return Style(
         form=str(rng.choice(["flows", "derivatives", "derivatives", "mixed"])),
         algebra=str(rng.choice(["plain", "factored", "multiplied"])),
@@ -35,7 +37,7 @@ def draw_style(epidemic, rng):
         others=float(rng.choice([1, 1, 1e12])),
         is_indexed=len(epidemic.contacts) > 1 and rng.random() < 0.6,
         has_counter=rng.random() < 0.3,
-        has_imports=rng.random() < 0.3,
+        has_imports=has_imports,
         is_marked=rng.random() < 0.15,
     )
 
