@@ -53,8 +53,8 @@ def origin_of(ledger: Ledger, gain: Term, source: int) -> Origin:
     if gain.is_flow and all(x.is_flow for x in losses):
         # `-> W = xi * I` and `-> E = p * mu * I` say that they come from outside.
         wholes = [x for x in wholes if not _is_death(ledger, x)]
-        is_share = bool(wholes) and _holds_hosts(ledger, gain.cell)
-        return Origin.MOVED if is_share else Origin.MADE
+        if not wholes or not _holds_hosts(ledger, gain.cell):
+            return Origin.MADE
     if wholes:
         return _origin_of_a_multiple(ledger, gain, wholes[0])
     others = [x for x in ledger.alike(gain) if x.cell != source and not x.is_paired]
@@ -67,14 +67,20 @@ def origin_of(ledger: Ledger, gain: Term, source: int) -> Origin:
 
 def _origin_of_a_multiple(ledger: Ledger, gain: Term, loss: Term) -> Origin:
     """`p * sigma * E` is a share of those who leave E. `n * delta * I` is virus from dead cells."""
-    has_a_rest = any(x.rate == gain.rate and x.count < 0 for x in ledger.alike(gain))  # 1 - p
-    if has_a_rest or _holds_hosts(ledger, gain.cell):
+    has_a_rest = any(_is_opposite(ledger, gain, x) for x in ledger.alike(gain))  # in 1 - p
+    if has_a_rest or gain.cell not in ledger.infected:
         return Origin.MOVED
     factor = replace(gain, count=-gain.count / loss.count, rate=over(gain.rate, loss.rate))
-    multiple = ledger.coefficient(factor)
-    if math.isnan(multiple):
+    multiple, holds_hosts = ledger.coefficient(factor), _holds_hosts(ledger, gain.cell)
+    # As R0 * gamma * I is beside the gamma * I that R gains.
+    is_taken = any(
+        x.cell != gain.cell and _is_opposite(ledger, x, loss) for x in ledger.alike(gain)
+    )
+    if multiple > 1 + _ROUND_OFF:
+        return Origin.MADE if is_taken or not holds_hosts else Origin.UNCLEAR
+    if is_taken or (math.isnan(multiple) and not holds_hosts):
         return Origin.UNCLEAR
-    return Origin.MADE if multiple > 1 + _ROUND_OFF else Origin.MOVED
+    return Origin.MOVED
 
 
 def _is_death(ledger: Ledger, loss: Term) -> bool:

@@ -53,6 +53,7 @@ class DiseaseFree:
             exposed[term.cell].update(infections.susceptible_in(term))
 
         def follows_infection(cell: int, target: int) -> bool:
+            # An import reaches all the susceptible. A relapse, as from R, reaches only some.
             if cell in homes.susceptible and homes.feeders.get(target, set()) <= exposed[target]:
                 return False
             gains = (x for x in self._ledger.terms[cell] if x.count > 0 and x.carriers)
@@ -99,11 +100,9 @@ class DiseaseFree:
         )
         states = {cell: state for state in program.states for cell in cells_in(state)}
         for term in self._infections.with_role(Role.IMPORT):
-            if (
-                not term.is_paired
-                and not term.carriers
-                and (cell := self._lender(term)) is not None
-            ):
+            if term.is_paired or term.carriers:
+                continue
+            if (cell := self._lender(term)) is not None:  # dS/dt gets its eps * S back
                 state = states[cell]
                 refund = term.count * ledger.node(term.product)
                 slopes[state] += spread(refund, np.array(cell - state.detail[1]), state.shape)

@@ -12,6 +12,7 @@ from .ledger import Role, Term, cells_in
 from .linearised import unstacked
 from .tables import Entry, Table
 
+Entries = dict[int, set[int]]  # for a cell, the infected cells by which its people came
 _FEW, _TIE = 1e-40, 1 - 1e-9
 _MOST_INFECTIONS = 8  # in a row, as with strains, by which someone is traced back
 
@@ -33,10 +34,11 @@ class Homes:
         self._compartment = {cell: state for state in self._states for cell in cells_in(state)}
         self._incidence = Table(ledger.atoms, entries, (len(self._compartment), 1))
         self.unclear: list[Term] = []  # gains that may or may not be the recovered
-        self.routes: dict[int, set[int]] = defaultdict(set)
-        for term in (term for terms in list(ledger.terms.values()) for term in terms):
-            for source in self._moves_from(term) if term.count > 0 and not term.is_outflow else ():
-                self.routes[source].add(term.cell)
+        self.routes: dict[int, set[int]] = defaultdict(set)  # where people go from each cell
+        terms = [term for terms in ledger.terms.values() for term in terms]
+        for gain in (x for x in terms if x.count > 0 and not x.is_outflow):
+            for source in self._moves_from(gain):
+                self.routes[source].add(gain.cell)
         self._entries = self._traced()
 
     @property
@@ -62,6 +64,7 @@ class Homes:
         return state, is_home
 
     def _moves_from(self, gain: Term) -> Iterable[int]:
+        """The cells that these people leave, other than by a new infection."""
         ledger = self._ledger
         if gain.cell in ledger.infected:
             if gain.role is not Role.TRANSFER:
@@ -69,44 +72,46 @@ class Homes:
             return gain.sources if gain.is_paired else self._infections.sources_of(gain)
         if gain.is_paired:
             return gain.sources
-        others = (x for x in ledger.alike(gain) if x.cell in ledger.infected and x.count > 0)
-        is_split = any(x.cell == gain.cell and x.count < 0 for x in ledger.alike(gain))
-        if not is_split and any(x.rate == gain.rate for x in others):  # it only counts cases
+        if self._counts_cases(gain):
             return ()
         cells = ledger.states_in(gain) or self._infections.sources_of(gain)
         origins = {cell: origin_of(ledger, gain, cell) for cell in cells if cell != gain.cell}
-        if any(
-            origin is Origin.UNCLEAR and cell in ledger.infected for cell, origin in origins.items()
-        ):
+        if any(origins[cell] is Origin.UNCLEAR for cell in origins.keys() & ledger.infected):
             self.unclear.append(gain)
         return [cell for cell, origin in origins.items() if origin is Origin.MOVED]
 
+    def _counts_cases(self, gain: Term) -> bool:
+        """As `dC/dt = sigma * E` does, when I gains the same. The rest, `(1 - p) * sigma * E`, is people."""
+        alike = self._ledger.alike(gain)
+        if any(x.cell == gain.cell and x.count < 0 for x in alike):
+            return False
+        infected = (x for x in alike if x.cell in self._ledger.infected)
+        return any(x.count > 0 and x.rate == gain.rate for x in infected)
+
     def _traced(self) -> dict[int, set[int]]:
-        """For each cell that follows infection, the nearest infected cells that people enter by."""
+        """For each cell that follows infection, the nearest infected cells that people enter by.
+
+        In S -> E -> I -> R that is E, for E, I and R. There is none if S is not a compartment.
+        """
         infected = self._ledger.infected
-        found: dict[int, set[int]] = {}
-        for starts in (
-            {cell: {cell} for cell in self.feeders},
-            {cell: set[int]() for cell in infected},
-        ):
-            layer = {cell: entries for cell, entries in starts.items() if cell not in found}
-            while layer:
-                found |= layer
-                onward: dict[int, set[int]] = defaultdict(set)
-                for source in layer.keys() - self.susceptible:
-                    for cell in self.routes[source] - found.keys():
-                        if source in infected or cell not in self.susceptible:
-                            onward[cell] |= layer[source]
-                layer = onward
-        factors = {
-            cell
-            for x in self._infections.with_role(Role.NEW)
-            if x.count > 0 and x.parent is None
-            for cell in self._ledger.states_in(x)
-        }
-        return {
-            cell: x for cell, x in found.items() if x or cell in infected or cell not in factors
-        }
+        found = self._followed({cell: {cell} for cell in self.feeders}, {})
+        found = self._followed({cell: set() for cell in infected - found.keys()}, found)
+        # What infection is proportional to is not emptied, unless its people have a home to go to.
+        new = (x for x in self._infections.with_role(Role.NEW) if x.count > 0 and x.parent is None)
+        needed = {cell for term in new for cell in self._ledger.states_in(term)} - infected
+        return {cell: entries for cell, entries in found.items() if entries or cell not in needed}
+
+    def _followed(self, layer: Entries, found: Entries) -> Entries:
+        """Adds `layer` and all that it leads to. Waning, as in R -> S, is not followed."""
+        while layer:
+            found = found | layer
+            onward: Entries = defaultdict(set)
+            for source in layer.keys() - self.susceptible:
+                for cell in self.routes[source] - found.keys():
+                    if source in self._ledger.infected or cell not in self.susceptible:
+                        onward[cell] |= layer[source]
+            layer = onward
+        return found
 
     def _hazards(self, start: Doubles, known: Known) -> Doubles:
         """The risk of each susceptible cell, up to a common factor."""

@@ -3,7 +3,7 @@
 A process is `source -> target: factors`, and `new` marks an infection. Nothing here uses `sweep`.
 """
 
-import math
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -119,6 +119,12 @@ FAMILIES = {
         apart="W",
         has_groups=False,
     ),
+    "deadly reservoir": _host(
+        "new S -> I: beta S W; I -> R: gamma I; I -> : w I; new -> W: xi I; W -> : g2 W",
+        "I W",
+        apart="W",
+    ),
+    "no recovery": _host("new S -> E: beta S I /N; E -> I: g1 E; I -> : g2 I", "E I", ""),
     "vertical": Family(
         "new S -> I: beta S I; new -> I: p mu I; -> S: 1-p mu I; -> S: mu S; -> S: mu R;"
         "I -> R: gamma I; S -> : mu S; I -> : mu I; R -> : mu R",
@@ -167,8 +173,7 @@ class Epidemic:
 
     def _product(self, factors, state):
         names = {**self.values, **state, "exp": np.exp, "N": sum(state[x] for x in self.hosts)}
-        ones = np.ones(len(self.contacts))
-        return math.prod((eval("1" + x if x[0] == "/" else x, names) for x in factors), start=ones)
+        return eval(_compiled(tuple(factors)), names) * np.ones(len(self.contacts))
 
     def matrices(self, state):
         """F and V, as rates per case."""
@@ -225,6 +230,12 @@ class Epidemic:
         pool = first.source or f"1-{first.target}"
         outside = Process(first.source, first.target, ("eps", pool))
         return replace(self, processes=[*self.processes, outside])
+
+
+@functools.cache
+def _compiled(factors):
+    parts = (x if x[0] == "/" else f"* ({x})" for x in factors)
+    return compile(" ".join(["1", *parts]), "<rate>", "eval")
 
 
 def _processes(family):

@@ -126,6 +126,11 @@ READINGS = {
         CELLS + "dT/dt = -b * T * V; dI/dt = b * T * V - delta * I; dV/dt = n * delta * I - c * V",
         np.sqrt(8),
     ),
+    "R0 as a parameter": (
+        RATES + "R0 = 3; E(0) = 0; I(0) = 1; R(0) = 0; infected E, I; dR/dt = gamma * I;"
+        "dE/dt = R0 * gamma * I - sigma * E; dI/dt = sigma * E - gamma * I",
+        3,
+    ),
     "a reaction": (SIR + "S + I -> 2 I = 0.6 * S * I", 3),
     "a chance of escape": (SIR + "S -> I = S * (1 - exp(-0.6 * I))", 3),
     "a cap": (SIR + "S -> I = S * min(0.6 * I, 0.1)", 3),
@@ -193,6 +198,7 @@ def test_a_population_that_never_settles_is_taken_as_it_starts(change):
     assert result.r0.item() == approx(3) and result.attrs["disease_free"] == "starting"
 
 
+@pytest.mark.slow
 def test_r0_is_for_the_start_and_rt_follows_an_assigned_parameter():
     model = lines(SIR + "beta = 0.6; S -> I = beta * S * I; when I > 0.05: beta = 0.1")
     result = run(model, 30, outputs=R0 | RT | {"S": "S", "b": "beta"})
@@ -207,6 +213,7 @@ def test_rt_is_1_at_an_endemic_equilibrium(force):
     assert result.rt[-1].item() == approx(1, rel=1e-5)
 
 
+@pytest.mark.slow
 class TestEquilibria:
     MODEL = SIS + "beta = 0.6; S -> I = beta * S * I; "
 

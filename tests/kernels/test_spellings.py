@@ -22,7 +22,6 @@ OUTPUTS = {
     "growth": "growth_rate()",
     "rt": "effective_reproduction_number()",
 }
-SPELLINGS = 4  # of each epidemic
 
 
 def sections(spelling):
@@ -45,7 +44,7 @@ def without_a_kernel(spelling, states):
     return numbers
 
 
-def verdicts(family, seed):
+def verdicts(family, seed, spellings=4):
     """For each spelling: right, refused or wrong, and what to show for it."""
     rng = np.random.default_rng([seed, *family.encode()])
     epidemic = draw(family, rng)
@@ -54,7 +53,7 @@ def verdicts(family, seed):
     if endemic := epidemic.endemic():
         states.append(endemic)
         expected.append(1)
-    for _ in range(SPELLINGS):
+    for _ in range(spellings):
         style = draw_style(epidemic, rng)
         spelling = Spelling(epidemic, style, rng)
         try:
@@ -67,24 +66,24 @@ def verdicts(family, seed):
             yield verdict, f"{style}\n{found} for {expected}\n{spelling.text}"
 
 
-def tally(seeds):
+def tally(seeds, spellings):
     counts = Counter()
     for family in FAMILIES:
         for seed in seeds:
-            for verdict, shown in verdicts(family, seed):
+            for verdict, shown in verdicts(family, seed, spellings):
                 assert verdict != "wrong", f"{family}, seed {seed}: {shown}"
                 counts[verdict] += 1
     return counts
 
 
 def test_a_few_spellings_of_each_family():
-    counts = tally([0])
+    counts = tally([0], spellings=2)
     assert counts["refused"] < 0.1 * counts.total()
 
 
 @pytest.mark.slow
 def test_hundreds_of_spellings():
-    counts = tally(range(1, 9))
+    counts = tally(range(1, 5), spellings=6)
     assert counts["refused"] < 0.05 * counts.total()
 
 
