@@ -57,7 +57,8 @@ class Outcome:
 
     @staticmethod
     def empty(program: Program, batch: Batch) -> Outcome:
-        results = np.empty((2 + sum(math.prod(s.shape) for s in program.summaries), batch.runs))
+        shapes = [x.shape for x in program.summaries] + [x.shape for x in program.hands_over]
+        results = np.empty((2 + sum(map(math.prod, shapes)), batch.runs))
         results[0] = Status.PENDING
         series = [
             batch.into[number]

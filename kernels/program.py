@@ -136,6 +136,7 @@ class Solver:
     atol: Node
     max_steps: Node
     seeds: tuple[Node, ...] = ()  # of the random streams
+    order: int = 12  # of a Taylor series
     yields: bool = False  # a run that proves stiff gives up early, with TOO_MANY_STEPS
 
     @property
@@ -152,6 +153,8 @@ class Program:
     solver: Solver
     events: tuple[Event, ...] = ()
     parameters: tuple[Parameter, ...] = ()
+    hands_over: tuple[Node, ...] = ()  # variables that follow the results, if a run comes to rest
+    takes_over: tuple[tuple[Node, Node], ...] = ()  # those variables, and the inputs that hold them
 
     @property
     def triggers(self) -> list[Trigger]:

@@ -80,20 +80,22 @@ def _regrouped(node: Node) -> Node:
 
 
 def _product(parts: list[Factor]) -> Node:
-    """Multiply like shapes first and, among them, the static factors before the others."""
+    """Multiply like shapes first."""
     groups: dict[Shape, list[Factor]] = defaultdict(list)
     for part in parts:
         groups[part[0].shape].append(part)
-    products = [product(_in_order(group)) for group in groups.values()]
+    products = [_in_order(group) for group in groups.values()]
     return functools.reduce(operator.mul, sorted(products, key=lambda p: p.size), ONE)
 
 
-def _in_order(parts: list[Factor]) -> list[Factor]:
-    """`S / (S + I) * I` cannot underflow while `S * I / (S + I)` can, in a population that dies out."""
-    static = sorted((part for part in parts if is_static(part[0])), key=lambda part: part[1])
-    above, below = (
-        [part for part in parts if not is_static(part[0]) and part[1] == divides]
-        for divides in (False, True)
-    )
+def _in_order(parts: list[Factor]) -> Node:
+    """The rate comes last, so that terms which differ only in it share their product.
+
+    `S / (S + I) * I` cannot underflow in a population that dies out, as `S * I / (S + I)` can.
+    """
+    rate = product(sorted((part for part in parts if is_static(part[0])), key=lambda part: part[1]))
+    moving = sorted((part for part in parts if not is_static(part[0])), key=lambda x: x[0].digest)
+    above, below = ([part for part in moving if part[1] == divides] for divides in (False, True))
     alternating = itertools.chain(*itertools.zip_longest(above, below))
-    return static + [part for part in alternating if part is not None]
+    ordered = [part for part in alternating if part is not None]
+    return rate * product(ordered) if above else product([(rate, False), *ordered])

@@ -30,3 +30,4 @@ KEEPS_VALUES = (
     Status.BELOW_FLOOR,
     Status.NO_REPRODUCTION_NUMBER,
 )
+AT_REST = 255  # never stored: a kernel has handed the run over to another

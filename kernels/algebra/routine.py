@@ -39,11 +39,12 @@ class Code:
     def __init__(self) -> None:
         self._statements: list[Assign | Block] = []
         self._mask: Node | None = None
-        self._numbers = itertools.count()
+        self.variables: list[Node] = []
 
     def variable(self, shape: Shape = ()) -> Node:
         """A new variable, which keeps its value from step to step."""
-        return read(f"v{next(self._numbers)}", 0, shape)
+        self.variables.append(read(f"v{len(self.variables)}", 0, shape))
+        return self.variables[-1]
 
     def set(self, values: Mapping[Node, Value]) -> None:
         masked = {

@@ -46,8 +46,11 @@ def _widths(program: Program) -> tuple[int, int]:
     vector = _register_doubles(set(features))
     if sum(state.size for state in program.states) > _MOST_SMALL_CELLS:
         return vector, vector
-    # A Taylor step has parallel work of its own, and series in flight compete for the cache.
-    registers = 2 if program.solver.stepper == "taylor" or program.series else 4
+    # A Taylor step has parallel work of its own, series in flight compete for the cache, and
+    # Runge-Kutta's stages overflow the 16 registers of a CPU without AVX-512.
+    stepper = program.solver.stepper
+    is_crowded = stepper == "taylor" or program.series or (stepper == "rk" and vector == 4)
+    registers = 2 if is_crowded else 4
     return registers * vector, vector
 
 

@@ -4,16 +4,17 @@ A back end runs `start`; then `attempt`, the saving of series and `advance`, for
 is `RUNNING`; then `finish`.
 """
 
+import functools
 from dataclasses import dataclass, replace
 
 from ..algebra.graph import ONE, ZERO, Node, apply, equal, finite, fold_all, read, smaller, where
 from ..algebra.routine import Code, Routine, pruned
 from ..program import TIME, Program, Summary
-from ..status import Status
+from ..status import AT_REST, Status
 from ..steppers import STEPPERS
 from ..steppers.choice import integrands
 from ..steppers.segment import Segment
-from ..steppers.stepper import HORIZON, RUNNING, STATUS, STEPS
+from ..steppers.stepper import HORIZON, RUNNING, STATUS, STEPS, Stepper
 from .floor import Floor
 from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
 from .summaries import SUMMARIES, Watcher
@@ -45,7 +46,7 @@ class Assembly:
 
 def assemble(program: Program) -> Assembly:
     run = _Run(program)
-    start = run.start()
+    start = run.take_over() if program.takes_over else run.start()
     attempt, segment, due = run.attempt()
     advance = run.advance(segment)
     finish, instant, results = run.finish()
@@ -56,6 +57,11 @@ def assemble(program: Program) -> Assembly:
     wanted = [*results, due, saving.covered, *saving.values, *last_saving.values]
     start, attempt, advance, finish = pruned([start, attempt, advance, finish], wanted)
     return Assembly(start, attempt, advance, finish, due, saving, last_saving, results)
+
+
+def carried(program: Program) -> list[Node]:
+    """The variables with which another stepper can go on with a run."""
+    return _Run(program).carried
 
 
 class _Run:
@@ -73,8 +79,15 @@ class _Run:
         self.lowest = code.variable()
 
         self.floor = Floor(code, program)
-        followed = [*integrands(program), *self.timetable.integrands]
-        self.stepper = kind(code, program, list(dict.fromkeys(followed)))
+        # All that the run remembers, apart from what its stepper does.
+        self.carried = [TIME, HORIZON, STEPS, *program.states, *code.variables]
+        self.carried += [parameter.value for parameter in program.parameters]
+
+    @functools.cached_property
+    def stepper(self) -> Stepper:
+        followed = [*integrands(self.program), *self.timetable.integrands]
+        kind = STEPPERS[self.solver.stepper]
+        return kind(self.code, self.program, list(dict.fromkeys(followed)))
 
     def _report(self, summary: Summary) -> Node:
         kind, report = SUMMARIES[summary.kind]
@@ -102,10 +115,17 @@ class _Run:
             self.stepper.restart()
         return code.finish()
 
+    def take_over(self) -> Routine:
+        with self.code.only(CHOSEN):
+            self.code.set({STATUS: Status.PENDING, **dict(self.program.takes_over)})
+            self.stepper.start()
+            self.stepper.restart()
+        return self.code.finish()
+
     def attempt(self) -> tuple[Routine, Segment, Node]:
         segment = self.stepper.attempt()
         segment = replace(segment, accepted=self.code.let(segment.accepted & RUNNING))
-        segment = self.timetable.cut_short(segment)
+        segment = self.timetable.cut_short(segment, self.stepper)
         due = ZERO
         if self.program.series:
             due = segment.accepted & self.recorder.covers(segment, NEXT_SAVED)
@@ -129,6 +149,8 @@ class _Run:
                 self.floor.watch(least)
         code.set({STEPS: STEPS + RUNNING})
         ending = where(solver.max_steps <= STEPS, Status.TOO_MANY_STEPS, Status.PENDING)
+        if self.program.hands_over:
+            ending = where(self.stepper.is_at_rest(), AT_REST, ending)
         ending = where(solver.stop <= TIME, Status.OK, ending)
         code.set({STATUS: where(RUNNING, ending, STATUS)})
         return code.finish()
@@ -137,6 +159,7 @@ class _Run:
         code, program = self.code, self.program
         still = dict.fromkeys(self.stepper.integrands, ZERO)
         instant = Segment(ONE, NEVER / 2 * ONE, program.states, {}, still)
+        handed = code.let_all(program.hands_over)  # before the summaries are closed
         with code.only(CHOSEN):
             for watcher in self.watchers.values():
                 watcher.close(instant)
@@ -145,7 +168,7 @@ class _Run:
         verdict = where(self.floor.matters, Status.BELOW_FLOOR, Status.OK)
         verdict = where(self.lowest < -noise, Status.NEGATIVE, verdict)
         verdict = where(fold_all("and", map(finite, program.states)), verdict, Status.NOT_FINITE)
-        values = [where(equal(STATUS, Status.OK), verdict, STATUS), STEPS, *self.reports]
+        values = [where(equal(STATUS, Status.OK), verdict, STATUS), STEPS, *self.reports, *handed]
         results, offset = [], 0
         for value in values:
             results.append(read(RESULTS, offset, value.shape))

@@ -18,18 +18,18 @@ _LONG = 0.02  # a plateau lasts at least this share of the rise before it; else 
 class PeakTime:
     """Holds the best `moment` so far, the height there, and how that height was reached."""
 
-    def __init__(self, code: Code, solver: Solver, shape: Shape, moment: Node) -> None:
-        self._code, self._solver, self._moment = code, solver, moment
+    def __init__(self, code: Code, solver: Solver, shape: Shape) -> None:
+        self._code, self._solver, self.moment = code, solver, code.variable(shape)
         self._height, self._last_slope = code.variable(shape), code.variable(shape)
         self._is_settled = code.variable(shape)  # only a clearly greater height can move the moment
         self._edge = code.variable(shape)  # the last time at that height
 
     def start(self) -> None:
-        self._code.set({self._moment: math.nan, self._height: -math.inf, self._is_settled: 1.0})
+        self._code.set({self.moment: math.nan, self._height: -math.inf, self._is_settled: 1.0})
 
     def consider(self, time: Node, value: Node, slope: Node, length: Node, is_first: bool) -> None:
         """A point of a step of this `length`. The first of each step repeats the last one's end."""
-        code, height, moment = self._code, self._height, self._moment
+        code, height, moment = self._code, self._height, self.moment
         is_undefined = ~equal(value, value)  # and then it stays so
         if not self._solver.is_continuous:
             is_higher = (value > height) | is_undefined
@@ -61,4 +61,4 @@ class PeakTime:
 
     def close(self) -> None:
         if self._solver.is_continuous:
-            self._code.set({self._moment: where(self._is_settled, self._moment, self._edge)})
+            self._code.set({self.moment: where(self._is_settled, self.moment, self._edge)})

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 from ..algebra.calculus import derivative
 from ..algebra.graph import ONE, ZERO, Node, equal, larger, rewrite, smaller, where
@@ -20,7 +21,6 @@ class Watcher:
         self.code, self.summary, self.solver = code, summary, solver
         self.value = summary.value
         self.found = code.variable(summary.shape)
-        self.moment = code.variable(summary.shape)
 
     def start(self) -> None:
         self.code.set({self.found: math.nan})
@@ -78,11 +78,17 @@ class Total(Watcher):
 class Highest(Watcher):
     def __init__(self, code: Code, summary: Summary, solver: Solver) -> None:
         super().__init__(code, summary, solver)
-        self._timer = PeakTime(code, solver, summary.shape, self.moment)
+        self._timer: PeakTime | None = None
+
+    def time(self) -> Node:
+        """The time of the peak, which is kept only once this has asked for it."""
+        self._timer = self._timer or PeakTime(self.code, self.solver, self.summary.shape)
+        return self._timer.moment
 
     def start(self) -> None:
         self.code.set({self.found: -math.inf})
-        self._timer.start()
+        if self._timer:
+            self._timer.start()
 
     def watch(self, segment: Segment) -> None:
         code, curve = self.code, segment.curve(self.value)
@@ -93,7 +99,10 @@ class Highest(Watcher):
             value = code.let(at(curve, offset))
             better = (value > self.found) | ~equal(value, value)  # once undefined, it stays so
             code.set({self.found: where(better, value, self.found)})
-            self._timer.consider(TIME + offset, value, at(slope, offset), last - first, is_first)
+            if self._timer:
+                self._timer.consider(
+                    TIME + offset, value, at(slope, offset), last - first, is_first
+                )
 
         with code.only(meets):
             consider(first, is_first=True)
@@ -106,7 +115,8 @@ class Highest(Watcher):
 
     def close(self, instant: Segment) -> None:
         super().close(instant)
-        self._timer.close()
+        if self._timer:
+            self._timer.close()
 
 
 class FirstTime(Watcher):
@@ -148,11 +158,11 @@ def _margin(condition: Node) -> Node:
 
 
 # For each kind of summary: who watches, and what is reported.
-SUMMARIES: dict[str, tuple[type[Watcher], Callable[[Watcher], Node]]] = {
+SUMMARIES: dict[str, tuple[type[Watcher], Callable[[Any], Node]]] = {
     "final": (Final, lambda watcher: watcher.found),
     "at": (At, lambda watcher: watcher.found),
     "total": (Total, lambda watcher: watcher.found),
     "peak": (Highest, lambda watcher: watcher.found),
-    "peak_time": (Highest, lambda watcher: watcher.moment),
+    "peak_time": (Highest, Highest.time),
     "first_time": (FirstTime, lambda watcher: watcher.found),
 }

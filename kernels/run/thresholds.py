@@ -25,13 +25,13 @@ from ..algebra.routine import Code
 from ..program import TIME, Program, Solver, moves
 from ..status import Status
 from ..steppers.segment import OFFSET, Segment, at
-from ..steppers.stepper import fail
+from ..steppers.stepper import Stepper, fail
 from .roots import first_offset
 
 # A side is left only by more than round-off, or a run that rests on the threshold would never go on.
 _ROUND_OFFS, _NOTHING = 256.0, by_precision(1e-270, 1e-28)
 # A run chatters once it has crossed so many times in a row, each within this share of the run.
-_MOST_QUICK_CROSSINGS, _QUICK = 16, by_precision(1e-5, 1e-4)
+_MOST_QUICK_CROSSINGS, _QUICK = 16, by_precision(2e-6, 1e-4)
 # A ramp is this share of the compared values wide, and takes at least this share of the run to cross.
 _RAMP_WIDTH, _RAMP_TIME = by_precision(1e-6, 1e-3), by_precision(1e-9, 1e-5)
 _ON_THE_RAMP = 0.5
@@ -165,7 +165,7 @@ class Ramp(Threshold):
 
 
 def cut_short(
-    code: Code, program: Program, thresholds: list[Threshold], segment: Segment
+    code: Code, program: Program, thresholds: list[Threshold], segment: Segment, stepper: Stepper
 ) -> tuple[Segment, Node]:
     """The segment up to the first change of any threshold, and whether there is one."""
     offset, is_cut = code.variable(), code.variable()
@@ -174,7 +174,8 @@ def cut_short(
     with code.only(segment.accepted):
         found = [threshold.find(segment) for threshold in thresholds]
         code.set({offset: fold_all("smaller", found)})
-    code.set({is_cut: offset < math.inf})
+    is_repeated = code.let(stepper.aim_at(offset, segment))
+    code.set({is_cut: (offset < math.inf) & ~is_repeated})
     with code.when(is_cut):
         reached = {y: at(segment.curve(y), offset) for y in program.states}
         for threshold, own_offset in zip(thresholds, found, strict=True):
@@ -185,4 +186,5 @@ def cut_short(
         code.set(dict(zip(arrival, reached.values(), strict=True)))
         code.set({end: smaller(TIME + offset, end)})
     jumps = {integrand: where(is_cut, 0.0, jump) for integrand, jump in segment.jumps.items()}
-    return replace(segment, end=end, arrival=arrival, jumps=jumps), is_cut
+    accepted = code.let(segment.accepted & ~is_repeated)
+    return replace(segment, accepted=accepted, end=end, arrival=arrival, jumps=jumps), is_cut

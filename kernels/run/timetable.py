@@ -43,9 +43,11 @@ class Timetable:
         for threshold in self._switches.thresholds:
             threshold.start()
 
-    def cut_short(self, segment: Segment) -> Segment:
+    def cut_short(self, segment: Segment, stepper: Stepper) -> Segment:
         if thresholds := self._switches.thresholds:
-            segment, self._is_cut = cut_short(self._code, self.program, thresholds, segment)
+            segment, self._is_cut = cut_short(
+                self._code, self.program, thresholds, segment, stepper
+            )
         return segment
 
     def is_due(self) -> Node:

@@ -209,8 +209,13 @@ class Settler:
             return found
         at = subset(known, kept)
         modes = self._modes(state[:, kept], size[:, kept], at)
-        is_at_rest = ~self.residual(mean[:, kept], at).any(axis=0)
-        runs_away = (modes.grows if self._is_linear else modes.runs_away) & ~is_at_rest
+        is_still = self.residual(mean[:, kept], at) == 0
+        # Cells that are empty and stay so, as with no case at all, cannot lead the run away.
+        is_absent = is_still & (mean[:, kept] == 0) & (state[:, kept] == 0)
+        felt = (
+            self._modes(state[:, kept], size[:, kept], at, is_absent) if is_absent.any() else modes
+        )
+        runs_away = (felt.grows if self._is_linear else felt.runs_away) & ~is_still.all(axis=0)
         counts = ~runs_away & modes.is_finite & (is_close[kept] | modes.grows)
         found.stable[kept] = np.where(counts, ~modes.grows, np.nan)
         found.period[kept] = modes.period
@@ -229,9 +234,13 @@ class Settler:
             found.put(kept, part, modes.all_decay)
         return found
 
-    def _modes(self, state: Doubles, size: Doubles, known: Known) -> _Modes:
+    def _modes(
+        self, state: Doubles, size: Doubles, known: Known, is_absent: np.ndarray | None = None
+    ) -> _Modes:
         units = np.maximum(size, abs(state))
         jacobian = self._scaled_jacobian(state, np.where(units > _FLOOR, units, 1.0), known)
+        if is_absent is not None:
+            jacobian = jacobian * ~is_absent.T[:, None, :]
         roots = eigenvalues(jacobian)
         neutral = np.maximum(_NEUTRAL * _slowest(jacobian), _NOTHING * abs(roots).max(axis=1))[
             :, None

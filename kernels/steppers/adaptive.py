@@ -17,6 +17,7 @@ from ..algebra.graph import (
     finite,
     fold_all,
     larger,
+    leaves,
     rewrite,
     smaller,
     where,
@@ -32,6 +33,10 @@ from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 _SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.9, 0.2, 5.0
 # Of the time: anything shorter hardly moves the clock.
 SHORTEST_STEP = by_precision(2.0**-50, 2.0**-23)
+# A step is calm if no compartment changes by more than so many times rtol, or by this share.
+_CALM, _MOST_CALM_CHANGE, _CALM_STEPS = 3000.0, 0.3, 2
+_CELLS_AT_DOUBLE_COST = 8  # of a stiff step, beside an explicit one
+_NEAR_THE_START, _NEAR_THE_END, _JUST_PAST = 0.01, 0.9, 1.01  # shares of a step
 _STIFF_STEPS = 5000  # still to go, for a second start to pay
 _CORNERED_STEP, _HARMLESS = by_precision(2.0**-44, 2.0**-20), by_precision(1e-9, 1e-5)
 # Of the time: a narrower feature is a singularity, which error control must deal with.
@@ -45,6 +50,8 @@ def rough_power(x: Node, exponent: float) -> Node:
 
 class Adaptive(Stepper):
     """Solves for the compartments and, as further equations that start each step at 0, integrals."""
+
+    steps_to_rest = 20  # that cost as much as the stiff method's way from near rest to the stop
 
     def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
         super().__init__(code, program, integrands)
@@ -60,6 +67,7 @@ class Adaptive(Stepper):
         self.seed = code.variable()  # the smallest compartment that is not empty
         self.step = code.variable()  # the length to try next
         self.crawl = code.variable()  # how long the run has looked stiff
+        self.calm_steps = code.variable()  # in a row, that changed next to nothing
         self.ends: list[Node] = []  # of the attempted step
 
     def _emptied_root(self, node: Node) -> Node:
@@ -79,6 +87,7 @@ class Adaptive(Stepper):
         self.code.set({self.lookout.limit: math.inf})
 
     def restart(self) -> None:
+        self.code.set({self.calm_steps: 0.0})
         least = fold_all("smaller", (where(y, abs(y), math.inf) for y in self.states))
         self.code.set({self.seed: where(finite(least), least, 1.0)})
         self.code.set({self.largest: fold_all("larger", [self.seed, *map(abs, self.states)])})
@@ -183,6 +192,30 @@ class Adaptive(Stepper):
             code.set({self.crawl: larger(self.crawl + where(still, 1.0, -4.0), 0.0)})
             fail(code, self.crawl > 50, Status.TOO_MANY_STEPS)
 
+    def aim_at(self, offset: Node, segment: Segment) -> Node:
+        """An interpolant is least exact in mid-step, and many crossings would add its errors up."""
+        if self.expands:
+            return ZERO
+        is_inside = (offset > _NEAR_THE_START * segment.length) & (
+            offset < _NEAR_THE_END * segment.length
+        )
+        is_inside &= offset > self.shortest(_NARROWEST_FEATURE)
+        self.code.set({self.step: where(is_inside, _JUST_PAST * offset, self.step)})
+        return is_inside
+
+    def is_at_rest(self) -> Node:
+        return self.calm_steps >= _CALM_STEPS
+
+    def _is_calm(self, h: Node) -> Node:
+        """Whether the step changed so little, with so many like it to come, that a handover pays."""
+        solver, acting = self.solver, set(leaves(self.equations))
+        pairs = [(y, z) for y, z in zip(self.states, self.ends, strict=False) if y in acting]
+        share = smaller(_CALM * solver.rtol, _MOST_CALM_CHANGE)
+        is_calm = fold_all("and", [ONE, *(abs(z - y) <= share * abs(y) for y, z in pairs)])
+        cells = sum(y.size for y in self.states)
+        worth_it = self.steps_to_rest * (1 + (cells / _CELLS_AT_DOUBLE_COST) ** 2)
+        return is_calm & (h * worth_it < solver.stop - TIME) & (solver.stop <= HORIZON)
+
     def has_features(self) -> bool:
         return bool(self.lookout.functions)
 
@@ -220,6 +253,7 @@ class Adaptive(Stepper):
             with code.only(stands):
                 code.set({stands: self._misses_nothing(h, curves, slopes)})
             accepted = stands
+        self._was_calm = code.let(self._is_calm(h)) if self.program.hands_over else ZERO
         path = {TIME: TIME + OFFSET, **dict(zip(self.states, curves, strict=False))}
         integrals = dict(zip(self.integrands, curves[count:], strict=True))
         return Segment(accepted, end, self.ends[:count], path, integrals, probes=probes)
@@ -227,3 +261,4 @@ class Adaptive(Stepper):
     def accept(self) -> None:
         gains = zip(self.integrated, self.ends[len(self.states) :], strict=True)
         self.code.set({total: total + abs(gain) for total, gain in gains})
+        self.code.set({self.calm_steps: where(self._was_calm, self.calm_steps + 1, 0.0)})

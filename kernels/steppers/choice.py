@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..algebra.graph import Node, for_values, walk
+from ..algebra.calculus import derivatives
+from ..algebra.graph import ONE, ZERO, Node, for_values, walk
 from ..algebra.operations import COMPARISONS, LOGICAL
 from ..program import TIME, Program, moves
 from ..status import Status
@@ -10,6 +11,8 @@ from .expansion import is_linear, nonlinear, obstacle
 
 MOST_STIFF_CELLS = 400  # a step costs their cube
 _MOST_TAYLOR_NODES, _MOST_TAYLOR_PRODUCTS = 400, 40  # past these it compiles for too long
+_MOST_PRODUCTS_AT_REST = 1.25  # for each cell
+_LOOSE = 5e-5  # an rtol
 
 
 def integrands(program: Program) -> list[Node]:
@@ -53,13 +56,32 @@ def integrated(program: Program) -> list[Node]:
     return program.slopes() + [program.at_rates(value) for value in integrands(program)]
 
 
+def taylor_order(rtol: float) -> int:
+    """A step costs about the square of the order. Few orders are used, since each is a kernel."""
+    return 10 if rtol > _LOOSE else 12
+
+
+def may_come_to_rest(program: Program) -> bool:
+    """Not under seasons, and not if some compartment only drains, as in a single epidemic."""
+    if any(x is not ZERO for x in derivatives(program.slopes(), {TIME: ONE})):
+        return False
+    changes = [change for flow in program.flows for change in flow.changes]
+    filled = {change.compartment for change in changes if change.count > 0}
+    return all(change.compartment in filled for change in changes)
+
+
 def first_choice(program: Program) -> str:
     equations = for_values(integrated(program))
     small = (
         len(walk(equations)) <= _MOST_TAYLOR_NODES
         and len(nonlinear(equations)) <= _MOST_TAYLOR_PRODUCTS
     )
-    return "taylor" if small and obstacle(equations) is None else "rk"
+    if not small or obstacle(equations) is not None:
+        return "rk"
+    # A run that settles takes few steps for accuracy's sake, so it pays to make each one cheap.
+    cells = sum(state.size for state in program.states)
+    is_dear = sum(node.size for node in nonlinear(equations)) > _MOST_PRODUCTS_AT_REST * cells
+    return "rk" if is_dear and may_come_to_rest(program) else "taylor"
 
 
 def second_chances(program: Program, first: str) -> list[tuple[str, tuple[Status, ...]]]:
@@ -67,9 +89,8 @@ def second_chances(program: Program, first: str) -> list[tuple[str, tuple[Status
     chances: list[tuple[str, tuple[Status, ...]]] = []
     is_auto = program.solver.stepper == "auto"
     fits_stiff = sum(state.size for state in program.states) <= MOST_STIFF_CELLS
-    if (
-        is_auto and first == "taylor"
-    ):  # a series fails at a point that is not analytic, such as 0^0.9
+    # A series fails at a point that is not analytic, such as 0^0.9.
+    if is_auto and first == "taylor":
         chances.append(("rk", (Status.NOT_FINITE, Status.STEP_TOO_SMALL)))
     if is_auto and fits_stiff:
         chances.append(("stiff", (Status.TOO_MANY_STEPS, Status.STEP_TOO_SMALL)))

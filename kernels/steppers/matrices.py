@@ -1,18 +1,69 @@
-"""The inverse of `shift * I - Jacobian`, one per lane, as loops over whole rows and columns.
+"""The inverse of `shift * I - Jacobian`, one per lane.
 
-Gauss-Jordan without pivoting: such matrices are near diagonally dominant, and a bad pivot only
+Elimination without pivoting: such matrices are near diagonally dominant, and a bad pivot only
 rejects a step, whose shorter successor has a heavier diagonal.
 """
 
 import numpy as np
 
 from ..algebra.calculus import derivatives
-from ..algebra.graph import Node, add_up, cells_of, constant, equal, fold, spread, take, where
+from ..algebra.graph import (
+    ONE,
+    ZERO,
+    Node,
+    add_up,
+    cells_of,
+    constant,
+    equal,
+    fold,
+    spread,
+    take,
+    where,
+)
 from ..algebra.routine import Code
+
+_MOST_UNROLLED = 8  # compartments
+
+
+def inverse(code: Code, slopes: list[Node], states: list[Node], shift: Node) -> "Factors | Inverse":
+    is_small = len(states) <= _MOST_UNROLLED and not any(state.shape for state in states)
+    return (Factors if is_small else Inverse)(code, slopes, states, shift)
+
+
+class Factors:
+    """L and U of a small matrix, entry by entry, so that its zeros cost nothing."""
+
+    def __init__(self, code: Code, slopes: list[Node], states: list[Node], shift: Node) -> None:
+        self._code, size = code, len(states)
+        columns = [derivatives(slopes, {state: ONE}) for state in states]
+        rows = [
+            [(shift if i == j else ZERO) - columns[j][i] for j in range(size)] for i in range(size)
+        ]
+        for k in range(size):
+            rows[k][k] = 1 / rows[k][k]
+            for row in rows[k + 1 :]:
+                row[k] *= rows[k][k]
+                for j in range(k + 1, size):
+                    row[j] -= row[k] * rows[k][j]
+        entries = code.let_all(entry for row in rows for entry in row)
+        self._rows = [entries[i * size : (i + 1) * size] for i in range(size)]
+
+    def times(self, sides: list[Node]) -> list[Node]:
+        rows, found = self._rows, list(sides)
+        for i, row in enumerate(rows):
+            found[i] -= add_up(row[j] * found[j] for j in range(i))
+        for i, row in reversed(list(enumerate(rows))):
+            found[i] = (found[i] - add_up(row[j] * found[j] for j in range(i + 1, len(row)))) * row[
+                i
+            ]
+        return self._code.let_all(found)
 
 
 class Inverse:
-    """It is kept transposed, so that a product sums over the first axis."""
+    """Gauss-Jordan, as loops over whole rows and columns.
+
+    It is kept transposed, so that a product sums over the first axis.
+    """
 
     def __init__(self, code: Code, slopes: list[Node], states: list[Node], shift: Node) -> None:
         self._code, self._size = code, sum(state.size for state in states)

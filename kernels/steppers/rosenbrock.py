@@ -9,7 +9,7 @@ from ..algebra.calculus import derivatives
 from ..algebra.graph import ONE, Node, add_up, by_precision, smaller
 from ..program import TIME
 from .adaptive import Adaptive
-from .matrices import Inverse
+from .matrices import inverse
 from .segment import OFFSET, Segment
 
 ORDER, GAMMA = 4, 0.25
@@ -72,7 +72,7 @@ class Rosenbrock(Adaptive):
         code, count = self.code, len(self.states)
         h, end = self.reach(self.step)
         pace = code.let(1 / h)
-        inverse = Inverse(code, self.equations[:count], self.states, pace / GAMMA)
+        matrix = inverse(code, self.equations[:count], self.states, pace / GAMMA)
         drifts = code.let_all(derivatives(self.equations, {TIME: ONE}))
         stages: list[list[Node]] = []
 
@@ -87,7 +87,7 @@ class Rosenbrock(Adaptive):
             slopes = self.slopes_at(TIME + share * h, point)
             parts = zip(slopes, blend(beside), drifts, strict=True)
             sides = code.let_all(f + pace * k + drift_weight * h * drift for f, k, drift in parts)
-            moves = inverse.times(sides[:count])
+            moves = matrix.times(sides[:count])
             # Integrals feed nothing, so their rows of the system solve themselves.
             carried = derivatives(
                 self.equations[count:], dict(zip(self.states, moves, strict=True))

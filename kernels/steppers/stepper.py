@@ -34,6 +34,14 @@ class Stepper(abc.ABC):
     def restart(self) -> None:  # noqa: B027
         """Forget what a jump in the compartments or the rates has outdated."""
 
+    def aim_at(self, offset: Node, segment: Segment) -> Node:
+        """A threshold lies at `offset`. Whether the step is to be made again, to end near there."""
+        return ZERO
+
+    def is_at_rest(self) -> Node:
+        """Whether the stiff method would finish the run sooner."""
+        return ZERO
+
     def uniform(self) -> Node:
         """A random number from the run's own stream, if the stepper counts heads."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Taylor series of order 12. The polynomial is the interpolant.
+"""Taylor series, of an order that suits the tolerance. The polynomial is the interpolant.
 
 The step is the one at which the last two terms reach the tolerance, so error control rejects none.
 Unless the equations are plain, they are checked against the polynomial at the step's end.
@@ -20,7 +20,7 @@ _MOMENT = 1e-9  # of the run
 
 
 class Taylor(Adaptive):
-    order = 12
+    steps_to_rest = 10
     expands = True
 
     def restart(self) -> None:
@@ -29,7 +29,7 @@ class Taylor(Adaptive):
         self.code.set({self.step: 1e-3 * (self.solver.stop - self.solver.start)})
 
     def attempt(self) -> Segment:
-        code, count, order = self.code, len(self.states), self.order
+        code, count, order = self.code, len(self.states), self.solver.order
         expansion = Expansion(code, self.origins, self.equations, order)
         series = expansion.solution
         slopes = [terms[1] for terms in series]

@@ -1,4 +1,4 @@
-"""Send a batch to a program's kernel, and the runs that fail there to those of other steppers."""
+"""Send a batch to a program's kernel, and the runs that need it on to those of other steppers."""
 
 import functools
 from dataclasses import replace
@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.algebra.arrays import evaluate
-from ..kernels.batch import Batch, Outcome, subset
+from ..kernels.algebra.graph import Node
+from ..kernels.batch import Batch, Doubles, Outcome, subset
 from ..kernels.program import Program
+from ..kernels.run.handover import Handover
 from ..kernels.staging import stage
-from ..kernels.steppers.choice import first_choice, second_chances
+from ..kernels.status import AT_REST
+from ..kernels.steppers.choice import first_choice, may_come_to_rest, second_chances
 from .backend import NUMBA, Backend, Kernel
 
 
@@ -18,38 +21,64 @@ class Dispatcher:
 
     def __init__(self, program: Program, backend: Backend = NUMBA) -> None:
         self._backend = backend
-        self.staged = stage(backend.within_reach(program))
-        self.first = program.solver.stepper
-        if self.first == "auto":
-            self.first = first_choice(self.staged.program)
+        self.staged = staged = stage(backend.within_reach(program))
+        is_auto = program.solver.stepper == "auto"
+        self.first = first_choice(staged.program) if is_auto else program.solver.stepper
         self._chances = dict(second_chances(program, self.first))
         self.programs = {name: self._with_stepper(name) for name in (self.first, *self._chances)}
+        self._handover = None
+        # On a device a batch is not refilled, so a run that ends early saves nothing.
+        if "stiff" in self._chances and not backend.is_jax and may_come_to_rest(staged.program):
+            self._handover = Handover(self.programs[self.first], list(staged.inputs))
+            self.programs[self.first] = self._handover.first
 
     def kernel(self, stepper: str) -> Kernel:
         return self._backend.kernel(self.programs[stepper], self.staged.inputs)
 
     def __call__(self, batch: Batch) -> tuple[Outcome, set[str]]:
         """Also says which steppers were used."""
-        outcome, used = self._attempt(self.first, batch), {self.first}
+        used = {self.first}
+        if self._handover:
+            batch = replace(batch, score=None, keeps_series=True)  # a score needs whole series
+            outcome, is_handed_over = self._in_two_parts(self._handover, batch)
+            used |= {"stiff"} if is_handed_over else set()
+        else:
+            outcome = self.kernel(self.first)(self._inputs(batch), batch)
         if not outcome.status.any():
             return outcome, used
         for stepper, endings in self._chances.items():
             again = np.flatnonzero(np.isin(outcome.status, endings))
             if again.size:
-                retry = replace(batch, known=subset(batch.known, again), runs=len(again), into={})
-                outcome.put(again, self._attempt(stepper, retry))
+                retry = _part(batch, again)
+                outcome.put(again, self.kernel(stepper)(self._inputs(retry), retry))
                 used.add(stepper)
         return outcome, used
+
+    def _in_two_parts(self, handover: Handover, batch: Batch) -> tuple[Outcome, bool]:
+        inputs = self._inputs(batch)
+        outcome, variables = handover.split(self.kernel(self.first)(inputs, batch))
+        resting = np.flatnonzero(outcome.status == AT_REST)
+        if resting.size:
+            runs = slice(None) if resting.size == batch.runs else resting
+            given = subset(inputs, runs) | handover.given(variables[:, runs])
+            rest = replace(batch, runs=len(resting), into={})
+            second = self._backend.kernel(handover.second, self.staged.inputs)(given, rest)
+            handover.keep_earlier(outcome, runs, second, given, batch.times)
+            outcome.put(runs, second)
+        return outcome, bool(resting.size)
 
     def _with_stepper(self, stepper: str) -> Program:
         program = self.staged.program
         solver = replace(program.solver, stepper=stepper, yields="stiff" in self._chances)
         return replace(program, solver=solver)
 
-    def _attempt(self, stepper: str, batch: Batch) -> Outcome:
+    def _inputs(self, batch: Batch) -> dict[Node, Doubles]:
         wanted = self.staged.inputs
-        inputs = dict(zip(wanted, evaluate(wanted.values(), batch.known), strict=True))
-        return self.kernel(stepper)(inputs, batch)
+        return dict(zip(wanted, evaluate(wanted.values(), batch.known), strict=True))
+
+
+def _part(batch: Batch, runs: np.ndarray) -> Batch:
+    return replace(batch, known=subset(batch.known, runs), runs=len(runs), into={})
 
 
 @functools.lru_cache(maxsize=8)

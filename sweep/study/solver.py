@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..kernels.program import Solver
+from ..kernels.steppers.choice import taylor_order
 from ..kernels.steppers.random import drawn_shapes, seed_inputs
 from ..language.expressions import Expressions
 from ..language.model import Model
@@ -51,7 +52,9 @@ class Settings:
             drawn_shapes(system.compartments, system.flows) if self.method == "binomial" else [()]
         )
         seeds = seed_inputs(shapes) if self.replicates else ()
-        return Solver(self.stepper, start, stop, step, rtol, atol, max_steps, seeds)
+        return Solver(
+            self.stepper, start, stop, step, rtol, atol, max_steps, seeds, taylor_order(self.rtol)
+        )
 
 
 def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressions) -> Settings:
