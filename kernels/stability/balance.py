@@ -62,7 +62,19 @@ def origin_of(ledger: Ledger, gain: Term, source: int) -> Origin:
     is_numeric = has_a_number and any(map(ledger.is_numeric, losses))
     if not is_numeric and all(_is_spoken_for(ledger, loss, others) for loss in losses):
         return Origin.MADE  # xi * I, where gamma * I goes to R and mu * I is death
-    return _origin_by_numbers(ledger, gain, source, is_numeric)
+    origin = _origin_by_numbers(ledger, gain, source, is_numeric)
+    if _has_a_name_of_its_own(ledger, gain, losses) and not _holds_hosts(ledger, gain.cell):
+        return Origin.UNCLEAR if origin is Origin.MOVED else Origin.MADE
+    return origin
+
+
+def _has_a_name_of_its_own(ledger: Ledger, gain: Term, losses: list[Term]) -> bool:
+    """As `xi * I` has beside `-(gamma + alpha) * I`, where R shows that the exits are itemised."""
+    lost = [set(ledger.names(loss)) for loss in losses]
+    names = set(ledger.names(gain))
+    if not names or not all(lost) or any(names & x for x in lost):
+        return False
+    return any(_is_opposite(ledger, x, loss) for x in ledger.alike(gain) for loss in losses)
 
 
 def _origin_of_a_multiple(ledger: Ledger, gain: Term, loss: Term) -> Origin:

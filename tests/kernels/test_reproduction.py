@@ -131,6 +131,12 @@ READINGS = {
         "dE/dt = R0 * gamma * I - sigma * E; dI/dt = sigma * E - gamma * I",
         3,
     ),
+    "shedding beside deaths by disease": (
+        RATES + "xi = 0.01; S(0) = 0.9; I(0) = 0.1; R(0) = 0; W(0) = 0; infected I, W;"
+        "dS/dt = -beta * S * W; dI/dt = beta * S * W - (gamma + mu) * I; dR/dt = gamma * I;"
+        "dW/dt = xi * I - sigma * W",
+        np.sqrt(0.6 / 0.5 * 0.01 / 0.25),
+    ),
     "a reaction": (SIR + "S + I -> 2 I = 0.6 * S * I", 3),
     "a chance of escape": (SIR + "S -> I = S * (1 - exp(-0.6 * I))", 3),
     "a cap": (SIR + "S -> I = S * min(0.6 * I, 0.1)", 3),
@@ -164,6 +170,22 @@ def test_a_gain_that_may_be_shed_or_moved_is_refused_until_it_is_marked():
     with pytest.raises(sweep.InputError, match=r"(?s)not clear.*0\.4 \* E in dI/dt.*new\("):
         r0_of(model.format("0.6 * S * I"))
     assert r0_of(model.format("new(0.6 * S * I)")) == approx(0.8 / 0.51)
+
+
+def test_too_many_terms_are_refused(monkeypatch):
+    monkeypatch.setattr("sweep.kernels.stability.polynomials.MOST_TERMS", 3)
+    with pytest.raises(sweep.InputError, match="multiplied out"):
+        r0_of(SIR + "S -> I = (S + R) * (I + 1) * (S + 2)")
+
+
+def test_the_immune_go_back_to_their_own_age_whatever_the_order_of_lines():
+    model = """S[a in age](0) = [0.2, 0.5]; I[a in age](0) = [0.1, 0]; R[a in age](0) = [0.1, 0.1]
+    V[a in age](0) = [0, 0.1]; b[a in age] = [2, 0.5]; infected I; I[a in age] -> R[a] = I[a]
+    V[a in age] -> I[a] = 0.5 * b[a] * V[a] * sum(I); S[a in age] -> I[a] = b[a] * S[a] * sum(I)"""
+    rng = np.random.default_rng(1)
+    for _ in range(5):
+        shuffled = ";".join(rng.permutation(lines(model).splitlines()))
+        assert r0_of("dim age = young, old;" + shuffled) == approx(2 * 0.4 + 0.5 * 0.65)
 
 
 def test_new_is_still_a_name():
