@@ -40,7 +40,8 @@ def without_a_kernel(spelling, states):
         point = {leaf: x[..., None, :] for leaf, x in known.items()} | {TIME: np.zeros((1, 1))}
         for name, leaf in zip(read.system.names, read.program.states, strict=True):
             point[leaf] = np.broadcast_to(cells.get(name, 0.0), leaf.shape)[..., None, None]
-        numbers.append(read.stability.reproduction.effective_number(point, 1, 1).item())
+        with np.errstate(all="ignore"):  # as a run does
+            numbers.append(read.stability.reproduction.effective_number(point, 1, 1).item())
     return numbers
 
 
