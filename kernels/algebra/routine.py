@@ -112,7 +112,7 @@ def pruned(routines: list[Routine], wanted: Iterable[Node]) -> list[Routine]:
     everything = tuple(itertools.chain(*routines))
     sources: dict[str, set[str]] = {}
     for target, value in assignments(everything):
-        sources.setdefault(target.detail[0], set()).update(value.reads)
+        sources.setdefault(target.detail[0], set()).update(value.reads, target.reads)
     masks = [s.mask for s in statements(everything) if isinstance(s, Block)]
     needed: set[str] = set()
     pending = [buffer for node in (*wanted, *masks) for buffer in node.reads]
@@ -123,7 +123,7 @@ def pruned(routines: list[Routine], wanted: Iterable[Node]) -> list[Routine]:
 
     def prune(routine: Routine) -> Routine:
         return tuple(
-            Assign({target: v for target, v in s.values.items() if target.reads <= needed})
+            Assign({target: v for target, v in s.values.items() if target.detail[0] in needed})
             if isinstance(s, Assign)
             else replace(s, body=prune(s.body))
             for s in routine

@@ -10,8 +10,9 @@ from numba import types
 from ..algebra.graph import leaves
 from ..program import Program
 from ..run.assembly import RESULTS, assemble
-from ..run.recording import LAST_SAVED, NEVER, NEXT_SAVED
+from ..run.recording import LAST_SAVED, NEVER
 from ..staging import OWN
+from ..steppers.segment import NEXT_SAVED
 from ..steppers.stepper import RUNNING
 from .cache import MachineCode
 from .intrinsics import (

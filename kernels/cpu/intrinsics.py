@@ -11,9 +11,11 @@ from numba.extending import intrinsic
 from ..algebra.graph import ZERO, Node, Shape, leaves, read
 from ..algebra.routine import Routine, assignments
 from ..run.assembly import CHOSEN, Assembly, Saving
-from ..run.recording import LAST_SAVED, NEXT_SAVED
+from ..run.recording import LAST_SAVED
 from ..staging import OWN, SHARED
+from ..steppers.segment import NEXT_SAVED
 from .emitter import Emitter
+from .entry_emitter import EntryEmitter
 from .frame import Frame
 from .lanes import INT, WORD, Lanes, LLVMValue
 from .series_writer import Place, SeriesWriter
@@ -50,7 +52,8 @@ class Intrinsics:
         """`f(chosen)` runs the routine, and returns the lanes in which `answer` holds."""
 
         def emit(builder: ir.IRBuilder, *chosen: LLVMValue) -> LLVMValue:
-            emitter = Emitter(builder, self.frame, self.frame.width)
+            kind = EntryEmitter if self.frame.width == 1 else Emitter
+            emitter = kind(builder, self.frame, self.frame.width)
             for bits in chosen:
                 emitter.store(CHOSEN, WORD(0), emitter.lanes.number(emitter.lanes.from_bits(bits)))
             emitter.run(routine)

@@ -13,6 +13,7 @@ from ..algebra.graph import Node
 from ..batch import Batch, Doubles, Outcome, scored
 from ..program import Program
 from ..run.recording import NEVER
+from ..run.sparsity import as_sparse, is_sparse
 from ..staging import OWN, SHARED
 from .cache import MachineCode, cached
 
@@ -70,6 +71,8 @@ class Kernel:
         def build() -> MachineCode:
             from .driver import compile_kernel  # only a cold cache pays for importing Numba
 
+            if is_sparse(program):
+                return compile_kernel(as_sparse(program), 1, widths[1])
             return compile_kernel(program, *widths)
 
         code = cached(f"{program.digest} {widths} {_processor()}", build)

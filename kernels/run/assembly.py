@@ -13,10 +13,10 @@ from ..program import TIME, Program, Summary
 from ..status import AT_REST, Status
 from ..steppers import STEPPERS
 from ..steppers.choice import integrands
-from ..steppers.segment import Segment
+from ..steppers.segment import NEXT_SAVED, Segment
 from ..steppers.stepper import HORIZON, RUNNING, STATUS, STEPS, Stepper
 from .floor import Floor
-from .recording import NEVER, NEXT_SAVED, SAVED, Recorder
+from .recording import NEVER, SAVED, Recorder
 from .summaries import SUMMARIES, Watcher
 from .timetable import Timetable
 

@@ -7,8 +7,8 @@ from ..steppers.segment import Segment, at, just_after
 
 # The back end sets these. A time to save, and the saved time before it:
 SAVED, SAVED_BEFORE = read("saved"), read("saved before")
-# Each run's place among the saved times:
-LAST_SAVED, NEXT_SAVED = read("last saved"), read("next saved")
+# Each run's place among the saved times, with NEXT_SAVED:
+LAST_SAVED = read("last saved")
 
 
 class Recorder:

@@ -93,16 +93,16 @@ class Highest(Watcher):
     def watch(self, segment: Segment) -> None:
         code, curve = self.code, segment.curve(self.value)
         meets, first, last = self.window(segment)
+        curve, since = segment.highs.get(self.value, (curve, None))
         slope = derivative(curve, {OFFSET: ONE})
 
         def consider(offset: Node, is_first: bool = False) -> None:
             value = code.let(at(curve, offset))
+            time = TIME + offset if since is None else larger(since, TIME + offset)
             better = (value > self.found) | ~equal(value, value)  # once undefined, it stays so
             code.set({self.found: where(better, value, self.found)})
             if self._timer:
-                self._timer.consider(
-                    TIME + offset, value, at(slope, offset), last - first, is_first
-                )
+                self._timer.consider(time, value, at(slope, offset), last - first, is_first)
 
         with code.only(meets):
             consider(first, is_first=True)
@@ -122,6 +122,10 @@ class Highest(Watcher):
 class FirstTime(Watcher):
     def watch(self, segment: Segment) -> None:
         code, found = self.code, self.found
+        if (is_true := ~equal(self.value, 0.0)) in segment.highs:
+            height, moment = segment.highs[is_true]
+            code.set({found: where(~equal(found, found) & (height > 0), moment, found)})
+            return
         holds = _crossable(segment.curve(self.value))
         code.set({found: where(~equal(found, found) & at(holds, ZERO), TIME, found)})
         if not OFFSET.reads <= holds.reads:

@@ -32,6 +32,7 @@ class Timetable:
             self._switches.hold(program.equations())
         self._events = Events(code, self.program)
         self.has_stops = bool(program.events or self._switches)
+        self.has_thresholds = bool(self._switches.thresholds)
 
     @property
     def integrands(self) -> list[Node]:

@@ -5,6 +5,7 @@ from .difference import Rates, Risks
 from .dormand_prince import DormandPrince
 from .gillespie import Gillespie
 from .rosenbrock import Rosenbrock, Sliding
+from .sparse_gillespie import SparseGillespie
 from .stepper import Stepper
 from .taylor import Taylor
 
@@ -14,6 +15,7 @@ STEPPERS: dict[str, type[Stepper]] = {
     "sliding": Sliding,
     "rk": DormandPrince,
     "gillespie": Gillespie,
+    "sparse_gillespie": SparseGillespie,
     "binomial": Binomial,
     "rates": Rates,
     "risks": Risks,

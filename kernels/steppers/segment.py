@@ -17,6 +17,7 @@ from ..algebra.graph import (
 from ..program import TIME, Solver
 
 OFFSET = read("offset")  # time since the segment began
+NEXT_SAVED = read("next saved")  # the back end sets this: the first time that is yet to be saved
 # Times this close, relative to their size, are the same time.
 ROUND_OFF = by_precision(2.0**-44, 2.0**-22)
 
@@ -32,6 +33,8 @@ class Segment:
     integrals: Mapping[Node, Node]  # for each integrand, its integral up to OFFSET
     jumps: Mapping[Node, Node] = field(default_factory=dict)  # what each gains at `end` itself
     probes: int = 1  # the pieces in which to look for a turning point
+    # If compartments jump within it: the greatest height of each searched value, and its first time.
+    highs: Mapping[Node, tuple[Node, Node]] = field(default_factory=dict)
 
     @property
     def length(self) -> Node:
