@@ -72,7 +72,7 @@ class Kernel:
             from .driver import compile_kernel  # only a cold cache pays for importing Numba
 
             if is_sparse(program):
-                return compile_kernel(as_sparse(program), 1, widths[1])
+                return compile_kernel(as_sparse(program), 1, 1)
             return compile_kernel(program, *widths)
 
         code = cached(f"{program.digest} {widths} {_processor()}", build)
