@@ -1,9 +1,10 @@
-"""Gillespie runs beside rebop, and chain-binomial runs beside NumPy, on one core."""
+"""Gillespie runs beside rebop and a tree of sums, and binomial runs beside NumPy, on one core."""
 
-from timing import best_seconds, one_core, print_table
+from timing import ROOT, best_seconds, one_core, print_table
 
 one_core()
 
+import sys
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ import rebop
 
 import sweep
 
+YARDSTICK = ROOT.parent / "shared" / "yardstick"
 N, GAMMA = 1_000_000, 0.1
 
 
@@ -47,6 +49,28 @@ def with_numpy(replicates: int = 16384) -> None:
         s, i = s - infected, i + infected - random.binomial(i, -np.expm1(-GAMMA))
 
 
+def on_patches(count: int) -> tuple[str, ...]:
+    """A row of the table: the yardstick is written by hand for this one chain of patches."""
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(YARDSTICK))
+    import patches
+
+    replicates = 4000 // count
+    study = {
+        "model": patches.model(count),
+        "time": {"stop": patches.STOP},
+        "solver": {"method": "gillespie", "replicates": replicates},
+        "seed": 1,
+        "outputs": {"events": "total(sum(infection) + sum(recovery))"},
+    }
+    calls = {
+        "yardstick": lambda: sum(patches.events(count) for _ in range(replicates)),
+        "sweep": lambda: int(sweep.run(study, threads=1).events.sum()),
+    }
+    theirs, own = (calls[name]() / seconds for name, seconds in best_seconds(calls, 3).items())
+    return f"{count:,}", f"{theirs / 1e6:.1f}", f"{own / 1e6:.1f}", f"{own / theirs:.2f}"
+
+
 if __name__ == "__main__":
     exact = {
         "rebop, R0 = 3": with_rebop,
@@ -71,3 +95,9 @@ if __name__ == "__main__":
         (name, f"{16384 / s:,.0f}", f"{seconds['NumPy'] / s:.1f}") for name, s in seconds.items()
     ]
     print_table(["Binomial, 200 steps", "runs/s", "ratio"], rows)
+
+    if YARDSTICK.is_dir():
+        header = ["Gillespie, patches", "yardstick, million events/s", "sweep", "ratio"]
+        print_table(header, map(on_patches, (10, 100, 1000)))
+    else:
+        print(f"Skipping the patches: {YARDSTICK} is absent.")

@@ -12,7 +12,8 @@ from ..algebra.operations import Array
 from ..algebra.routine import assignments
 from ..program import Program
 from ..run.assembly import CHOSEN, Saving, assemble
-from ..run.recording import LAST_SAVED, NEVER, NEXT_SAVED, SAVED, SAVED_BEFORE
+from ..run.recording import LAST_SAVED, NEVER, SAVED, SAVED_BEFORE
+from ..steppers.segment import NEXT_SAVED
 from ..steppers.stepper import RUNNING
 from .interpreter import Interpreter, Values, kept, read_first
 

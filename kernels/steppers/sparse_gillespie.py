@@ -86,7 +86,7 @@ class SparseGillespie(Stepper):
         """Than recomputing every rate. Only the flows count, so that outputs do not change draws."""
         cells = sum(node.size for node in walk(self.program.rates) if node.args)
         in_lanes = _SHARE_IN_LANES * cells + _WORK_PER_RATE_IN_LANES * self.upkeep.transitions
-        return self.work < in_lanes
+        return bool(self.work < in_lanes)
 
     def start(self) -> None:
         self.streams.start()

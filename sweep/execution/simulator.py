@@ -14,6 +14,7 @@ from ..kernels.algebra.graph import ZERO, Node, read, walk
 from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, summaries
 from ..kernels.program import SERIES, VARIED
 from ..kernels.run.floor import delicate, is_below_floor
+from ..kernels.run.sparsity import is_sparse
 from ..kernels.status import Status
 from ..kernels.steppers.random import seeds
 from ..language.outputs import Output
@@ -87,6 +88,11 @@ class Simulator:
 
     def compile(self) -> None:
         self._dispatcher.kernel(self._dispatcher.first)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether its runs take the form of Gillespie's method for large models."""
+        return not self.backend.is_jax and is_sparse(self._dispatcher.staged.program)
 
     @functools.cached_property
     def doubles_per_run(self) -> int:

@@ -18,6 +18,7 @@ from ..study.study import Study
 from ..study.variation import SAMPLES
 
 FORMAT_VERSION = 1
+DRAWS = 2  # the edition of seeded draws. In 2, those of large Gillespie models changed
 FIT = "fit_method"  # an attribute that only the result of a fit has
 _FORMAT, _PROVENANCE = "format_version", "provenance"
 _HEAD_ROWS = 64
@@ -64,6 +65,7 @@ class Provenance:
     descriptions: dict[str, str]  # of the outputs, from the comments in the study
     # The versions that resumed or extended it.
     later_versions: list[dict[str, str]] = field(default_factory=list)
+    draws: int = 1
 
     @staticmethod
     def of(study: Study, outputs: list[str], warnings: list[str], precision: str) -> Provenance:
@@ -86,6 +88,7 @@ class Provenance:
             versions=package_versions(),
             precision=precision,
             descriptions={o.name: o.description for o in study.outputs if o.description},
+            draws=DRAWS,
         )
 
     @staticmethod

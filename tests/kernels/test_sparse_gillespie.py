@@ -10,6 +10,7 @@ from scipy import linalg, stats
 import sweep
 from sweep.execution.dispatch import Dispatcher
 from sweep.kernels.run.sparsity import is_sparse
+from sweep.store import provenance
 from sweep.study.recipe import read_recipe
 from sweep.study.study import read_study
 
@@ -217,7 +218,7 @@ def test_threads_and_further_replicates_change_no_run():
         ("X[p] * (3 - t)", "negative_rate"),
         ("1", "overdrawn"),
         ("1 / (X[p] - 2)", "not_finite"),
-        ("sqrt(X[p] - 2.5) * (2 + sin(t))", "not_finite"),
+        pytest.param("sqrt(X[p] - 2.5) * (2 + sin(t))", "not_finite", marks=pytest.mark.slow),
     ],
 )
 def test_failures(rate, status):
@@ -243,3 +244,17 @@ def test_max_steps_counts_transitions_and_not_saved_times(most, status):
 )
 def test_others_keep_their_lanes(model, output):
     assert not takes_sparse(model, outputs={"x": output})
+
+
+def test_resuming_a_store_with_the_older_draws_says_so(tmp_path, monkeypatch):
+    large, small = (study(x, 1, outputs={"S": "final(S)"}, **settings()) for x in (CHAIN, "sir"))
+    with monkeypatch.context() as patch:
+        patch.setattr(provenance, "DRAWS", 1)
+        sweep.run(large, tmp_path / "large")
+        sweep.run(small, tmp_path / "small")
+    with pytest.warns(sweep.SweepWarning, match="other random numbers"):
+        sweep.run(large, tmp_path / "large")
+    # Any warning from these would be an error.
+    sweep.run(small, tmp_path / "small")
+    for _ in range(2):
+        sweep.run(large, tmp_path / "new")
