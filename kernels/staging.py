@@ -60,41 +60,43 @@ def _regroup(roots: list[Node]) -> list[Node]:
         return is_static(node) or node.op in STEPWISE
 
     new: dict[Node, Node] = {}
+    places: dict[Node, int] = {}  # in the order met, which no parameter's value can change
     for node in walk(roots, exact):
-        new[node] = (
-            node if exact(node) else _regrouped(rebuild(node, map(new.__getitem__, node.args)))
-        )
+        new[node] = node
+        if not exact(node):
+            new[node] = _regrouped(rebuild(node, (new[arg] for arg in node.args)), places)
     return [new[root] for root in roots]
 
 
-def _regrouped(node: Node) -> Node:
+def _regrouped(node: Node, places: dict[Node, int]) -> Node:
     if node.op in ("mul", "div"):
-        return _product(factors(node))
+        return _product(factors(node), places)
     if node.op == "fold" and node.detail[0] == "add":
         _, length, rank = node.detail
         parts = factors(node.args[0])
-        inside = _product([part for part in parts if len(part[0].shape) > rank])
+        inside = _product([part for part in parts if len(part[0].shape) > rank], places)
         outside = [part for part in parts if len(part[0].shape) <= rank]
-        return _product([*outside, (fold("add", inside, length, rank), False)])
+        return _product([*outside, (fold("add", inside, length, rank), False)], places)
     return node
 
 
-def _product(parts: list[Factor]) -> Node:
+def _product(parts: list[Factor], places: dict[Node, int]) -> Node:
     """Multiply like shapes first."""
     groups: dict[Shape, list[Factor]] = defaultdict(list)
     for part in parts:
         groups[part[0].shape].append(part)
-    products = [_in_order(group) for group in groups.values()]
+    products = [_in_order(group, places) for group in groups.values()]
     return functools.reduce(operator.mul, sorted(products, key=lambda p: p.size), ONE)
 
 
-def _in_order(parts: list[Factor]) -> Node:
+def _in_order(parts: list[Factor], places: dict[Node, int]) -> Node:
     """The rate comes last, so that terms which differ only in it share their product.
 
     `S / (S + I) * I` cannot underflow in a population that dies out, as `S * I / (S + I)` can.
     """
     rate = product(sorted((part for part in parts if is_static(part[0])), key=lambda part: part[1]))
-    moving = sorted((part for part in parts if not is_static(part[0])), key=lambda x: x[0].digest)
+    moving = [part for part in parts if not is_static(part[0])]
+    moving.sort(key=lambda part: places.setdefault(part[0], len(places)))
     above, below = ([part for part in moving if part[1] == divides] for divides in (False, True))
     alternating = itertools.chain(*itertools.zip_longest(above, below))
     ordered = [part for part in alternating if part is not None]
