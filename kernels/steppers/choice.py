@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ..algebra.calculus import derivatives
-from ..algebra.graph import ONE, ZERO, Node, for_values, walk
+from ..algebra.graph import ONE, ZERO, Node, for_values, leaves, walk
 from ..algebra.operations import COMPARISONS, LOGICAL
 from ..program import TIME, Program, moves
 from ..status import Status
@@ -65,6 +65,11 @@ def may_come_to_rest(program: Program) -> bool:
     """Not under seasons, and not if some compartment only drains, as in a single epidemic."""
     if any(x is not ZERO for x in derivatives(program.slopes(), {TIME: ONE})):
         return False
+    slopes = program.slopes()
+    acting = set(leaves(slopes))
+    pairs = zip(program.states, slopes, strict=True)
+    if any(y in acting and y not in leaves([slope]) for y, slope in pairs):
+        return False  # nothing holds it back
     changes = [change for flow in program.flows for change in flow.changes]
     filled = {change.compartment for change in changes if change.count > 0}
     return all(change.compartment in filled for change in changes)

@@ -52,9 +52,8 @@ class Settings:
             drawn_shapes(system.compartments, system.flows) if self.method == "binomial" else [()]
         )
         seeds = seed_inputs(shapes) if self.replicates else ()
-        return Solver(
-            self.stepper, start, stop, step, rtol, atol, max_steps, seeds, taylor_order(self.rtol)
-        )
+        order = taylor_order(self.rtol if self.stepper == "auto" else DEFAULT_RTOL)
+        return Solver(self.stepper, start, stop, step, rtol, atol, max_steps, seeds, order)
 
 
 def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressions) -> Settings:

@@ -64,6 +64,7 @@ def test_a_window_that_an_event_opens(backend, method):
     assert abs(result.y - 4000) < 4 * np.sqrt(4000)
 
 
+@pytest.mark.filterwarnings("ignore:.*binomial step:sweep.SweepWarning")
 @pytest.mark.parametrize("method", SOLVERS)
 def test_each_cell_fires_on_its_own(method):
     model = """
