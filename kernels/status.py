@@ -20,6 +20,7 @@ class Status(enum.IntEnum):
     CHATTERS = 13
     ENDLESS_EVENTS = 14
     NO_REPRODUCTION_NUMBER = 15
+    NOT_FOUND = 16
 
 
 KEEPS_VALUES = (

@@ -13,6 +13,7 @@ AXIS_VALUES = 10**7
 SAVED_TIMES = 10**7
 RUN_VALUES = 10**8  # all the outputs of one run
 RUNS = 10**12
+SCENARIOS = 200
 FITTED = 50  # parameters
 
 

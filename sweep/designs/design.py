@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels.batch import Doubles
 
 Box = tuple[slice, ...]  # a block of runs: a range along each of the design's dimensions
+SCENARIO = "scenario"
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Axis:
 
     name: str
     values: Doubles
+    labels: tuple[str, ...] = ()  # of the scenarios, whose values are only their numbers
 
 
 class Sample(abc.ABC):
@@ -43,6 +45,11 @@ class Design:
     axes: tuple[Axis, ...]
     sample: Sample | None = None
     replicates: int | None = None
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        """If there are any, they are the first axis."""
+        return self.axes[0].labels if self.axes else ()
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -13,6 +13,7 @@ from ..designs.chunks import Chunks
 from ..designs.design import box_shape
 from ..kernels.batch import cancel_flag
 from ..store.schema import STATUS, Sink
+from ..study.study import Study
 from .options import Options
 from .simulator import Request, Simulator
 
@@ -73,7 +74,7 @@ def chunks_for(simulator: Simulator, pieces: int, options: Options) -> Chunks:
     """About `pieces` chunks, unless they would be too large to hold or too small to pay."""
     design = simulator.study.design
     if options.chunk_size:
-        return Chunks.of_at_most(options.chunk_size, design.shape)
+        return _chunks(simulator.study, options.chunk_size)
     run_bytes = _DOUBLE_BYTES * simulator.doubles_per_run
     if simulator.backend.is_accelerated:
         # A GPU is idle with small chunks: as few as give each the same number.
@@ -87,7 +88,15 @@ def chunks_for(simulator: Simulator, pieces: int, options: Options) -> Chunks:
         if design.replicates:
             most = min(most, _MOST_STOCHASTIC_RUNS)
     size = min(max(-(-design.runs // pieces), _FEWEST_RUNS), most)
-    return Chunks.of_at_most(size, design.shape)
+    return _chunks(simulator.study, size)
+
+
+def _chunks(study: Study, runs: int) -> Chunks:
+    """A chunk that holds every scenario of its draws has their baseline at no cost."""
+    shape = study.design.shape
+    if not study.baselines or runs < shape[0]:
+        return Chunks.of_at_most(runs, shape)
+    return Chunks(shape, (shape[0], *Chunks.of_at_most(runs // shape[0], shape[1:]).chunk))
 
 
 def _gpus(options: Options) -> int:

@@ -3,14 +3,14 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..designs.design import Box, per_run
+from ..designs.design import SCENARIO, Box, per_run
 from ..kernels.algebra.arrays import evaluate
-from ..kernels.algebra.graph import ZERO, Node, read, walk
+from ..kernels.algebra.graph import ZERO, Node, leaves, read, walk
 from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, summaries
 from ..kernels.program import SERIES, VARIED
 from ..kernels.run.floor import delicate, is_below_floor
@@ -20,9 +20,11 @@ from ..kernels.steppers.random import seeds
 from ..language.outputs import Output
 from ..language.stability import EFFECTIVE, STABILITY
 from ..store.schema import Used
+from ..study.search import Search
 from ..study.study import Study
 from .backend import NUMBA, Backend
 from .dispatch import Dispatcher
+from .searching import Searcher
 from .solution import Solution
 from .stability import StabilityOutputs
 
@@ -62,8 +64,13 @@ class Simulator:
         self._may_be_undefined = [o.name for o in study.outputs if _can_be_undefined(study, o)]
 
     def __call__(self, request: Request) -> Runs:
+        search = self.study.search
+        return self._found(search, request) if search else self._runs(request)
+
+    def _runs(self, request: Request) -> Runs:
         solution = self._solve(request, self._score_in_kernel)
-        values = self._outputs(solution)
+        baselines, of_baseline = self._baselines(request, solution)
+        values = self._outputs(solution, baselines)
         doubtful = list(self._may_be_undefined)
         if self.study.score:
             values[self.study.score] = self._score(solution)
@@ -72,10 +79,64 @@ class Simulator:
             solution.status, [values[name] for name in self._of_rt], Status.NO_REPRODUCTION_NUMBER
         )
         status = _flagged(status, [values[name] for name in doubtful], Status.UNDEFINED_OUTPUT)
-        status[(status == Status.OK) & self._uses_the_floor(solution)] = Status.BELOW_FLOOR
+        status[(status == Status.OK) & self._uses_the_floor(solution, baselines)] = (
+            Status.BELOW_FLOOR
+        )
+        status = np.where(status == Status.OK, of_baseline, status)
         if status.any():
             values = _without_failed(values, solution.is_kept)
         return Runs(status, values, solution.outcome.steps, solution.used)
+
+    def _found(self, search: Search, request: Request) -> Runs:
+        """The runs at the values that `find` arrives at."""
+        used: list[Used] = []
+
+        def trial(runs: np.ndarray, values: Doubles) -> tuple[Doubles, NDArray[np.uint8]]:
+            given = {name: x[runs] for name, x in request.parameters.items()} | {
+                search.name: values
+            }
+            tried = self._of_goal(Request(given, len(runs), cancelled=request.cancelled))
+            used.append(tried.used)
+            return tried.values[search.goal.name], tried.status
+
+        searcher = Searcher(search, trial, request.runs)
+        found = searcher()
+        is_found = ~np.isnan(found)
+        given = {**request.parameters, search.name: np.where(is_found, found, search.low)}
+        runs = self._runs(replace(request, parameters=given, box=()))
+        status = np.where(searcher.status == Status.OK, runs.status, searcher.status)
+        every = {
+            key: set[str]().union(*(x.get(key, ()) for x in used), words)
+            for key, words in runs.used.items()
+        }
+        return Runs(status, _without_failed(runs.values, is_found), runs.steps, every)
+
+    @functools.cached_property
+    def _of_goal(self) -> "Simulator":
+        """The same kernel, with no series to save."""
+        assert self.study.search
+        lean = replace(self.study, outputs=[self.study.search.goal], observations=[], search=None)
+        return Simulator(lean, self.backend)
+
+    def _baselines(self, request: Request, solution: Solution) -> tuple[Known, NDArray[np.uint8]]:
+        """The value of each `baseline(x)`, and the status that it passes on to each run."""
+        study = self.study
+        used = set(leaves(output.value for output in study.outputs))
+        wanted = {leaf: x for leaf, x in study.baselines.items() if leaf in used}
+        if not wanted:
+            return {}, np.zeros(request.runs, dtype=np.uint8)
+        rows = np.arange(request.runs)
+        if (
+            _is_in_the_design(study, request) and request.box[0].start == 0
+        ):  # the first scenario's runs come first
+            rows %= request.runs // request.box[0].stop
+        else:
+            first = {**request.parameters, SCENARIO: np.zeros(request.runs)}
+            solution = self._solve(replace(request, parameters=first, into={}), None)
+        arrays = solution.at_times(wanted.values(), study.saved_times)
+        values = (np.where(solution.is_kept, x, np.nan)[..., rows] for x in arrays)
+        status = np.where(solution.is_kept, solution.status, Status.UNDEFINED_OUTPUT)
+        return dict(zip(wanted, values, strict=True)), status[rows].astype(np.uint8)
 
     def modelled(self, request: Request) -> list[Doubles]:
         """What the model says of each observation's values, laid out (value, run)."""
@@ -148,9 +209,11 @@ class Simulator:
                 status[~holds.all(axis=0)] = need.status
         return status
 
-    def _outputs(self, solution: Solution) -> dict[str, Doubles]:
+    def _outputs(self, solution: Solution, baselines: Known) -> dict[str, Doubles]:
         study, values = self.study, {}
-        arrays = solution.at_times((output.value for output in study.outputs), study.saved_times)
+        arrays = solution.at_times(
+            (output.value for output in study.outputs), study.saved_times, baselines
+        )
         for output, array in zip(study.outputs, arrays, strict=True):
             times = len(study.saved_times) if output.is_series else 1
             shape = (*study.model.dimensions.shape(output.axes), times, len(solution.status))
@@ -159,11 +222,11 @@ class Simulator:
             values[output.name] = runs_first if output.is_series else runs_first[:, 0]
         return values
 
-    def _uses_the_floor(self, solution: Solution) -> NDArray[np.bool_]:
+    def _uses_the_floor(self, solution: Solution, baselines: Known) -> NDArray[np.bool_]:
         """As `log(final(I))` may. The kernel has looked inside each summary and series."""
         found = np.zeros(len(solution.status), dtype=bool)
         if self._below_floor:
-            for array in solution.at_times(self._below_floor, self.study.saved_times):
+            for array in solution.at_times(self._below_floor, self.study.saved_times, baselines):
                 found |= array.reshape(-1, array.shape[-1]).any(axis=0)
         return found
 
@@ -185,12 +248,17 @@ class Simulator:
 
 def parameters_of(study: Study, request: Request) -> Known:
     """The fixed and the varied ones, and the seeds of any random streams."""
-    box = request.box
-    known = study.fixed | {leaf: request.parameters[v.name] for leaf, v in study.varied.items()}
+    box, known = request.box, study.known(request.parameters, request.runs)
     if inputs := study.program.solver.seeds:
         place = [per_run(np.arange(s.start, s.stop), axis, box) for axis, s in enumerate(box)]
+        if study.design.scenarios and _is_in_the_design(study, request):
+            place = place[1:]  # all scenarios share their streams, so differences are paired
         known |= seeds(inputs, study.recipe.seed, place)
     return known
+
+
+def _is_in_the_design(study: Study, request: Request) -> bool:
+    return len(request.box) == len(study.design.shape)
 
 
 def _flagged(
@@ -214,7 +282,13 @@ def _can_be_undefined(study: Study, output: Output) -> bool:
     """A compartment of a sound run is finite, and its series too long to search for no reason."""
     if output.may_be_missing:
         return False
-    nodes = walk([output.value, *(series.value for series in study.program.series)])
+    nodes = walk(
+        [
+            output.value,
+            *study.baselines.values(),
+            *(series.value for series in study.program.series),
+        ]
+    )
     return (
         not output.is_series
         or EFFECTIVE in output.value.reads

@@ -31,9 +31,13 @@ class Solution:
         """The runs whose values count."""
         return np.isin(self.status, KEEPS_VALUES)
 
-    def at_times(self, nodes: Iterable[Node], times: Doubles) -> list[Doubles]:
+    def at_times(
+        self, nodes: Iterable[Node], times: Doubles, given: Known | None = None
+    ) -> list[Doubles]:
         """Values at some of the kernel's times, each ending in the axes (time, run)."""
-        return evaluate(nodes, {**self._timeless(), **self._series(times)}, batch=2)
+        return evaluate(
+            nodes, {**self._timeless(), **self._series(times), **(given or {})}, batch=2
+        )
 
     def over_tracks(self, nodes: Iterable[Node]) -> list[Doubles]:
         """Values of nodes that read whole series at once, as a likelihood does."""

@@ -26,6 +26,10 @@ class Problem:
 
 def read_problem(recipe: Recipe) -> Problem:
     vary, observe = recipe.section("vary"), recipe.section("observe")
+    for key in ("scenarios", "find"):
+        if recipe.section(key).value:
+            cure = "Fit without it. Then run it on the fit's draws: 'sample: {method: table, from: ...}'."
+            raise InputError(f"a fit has no '{key}'", recipe.section(key).where, cure)
     if not observe.items():
         cure = "Add 'observe', which ties an output to data."
         raise InputError("this study has no data to fit", observe.where, cure)

@@ -1,7 +1,7 @@
 """Which definitions need which: their order, their cycles, and which of them are parameters."""
 
 import graphlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from ..errors import InputError
 from .model import Model, Rule
@@ -10,12 +10,20 @@ from .syntax import Binder, Call, Expression, Reference
 _TIMED_FUNCTIONS = ("during", "series")
 
 
-def in_order(model: Model, definitions: Mapping[str, list[Rule]]) -> dict[str, list[str]]:
-    """Each definition and named flow, after all that it uses, with the names that it uses."""
+def in_order(
+    model: Model, definitions: Mapping[str, list[Rule]], amendments: Iterable[Rule] = ()
+) -> dict[str, list[str]]:
+    """Each definition and named flow, after all that it uses, with the names that it uses.
+
+    An amendment may use the name that it amends.
+    """
     needs = {
         name: [use for rule in rules for use in _uses(rule.value, _bound(rule.target.indices))]
         for name, rules in definitions.items()
     }
+    for rule in amendments:
+        if (name := rule.target.name) in needs:
+            needs[name] += _uses(rule.value, _bound(rule.target.indices) | {name})
     for flow in model.flows:
         if flow.name:
             needs[flow.name] = list(_uses(flow.statement.value, _bound(flow.binders)))

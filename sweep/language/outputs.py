@@ -29,7 +29,10 @@ from .syntax import Binder, Call, Expression
 from .system import System
 
 _MOVING = {STATE, ASSIGNED, FLOW, *TIME.reads, *STEP.reads}
-_RESULTS = {SUMMARY, SERIES, STABILITY, EFFECTIVE}
+# The buffers of `baseline(x)`, for a number and for a series.
+BASELINE, BASELINE_SERIES = "baseline", "baseline series"
+_SERIES = {SERIES, EFFECTIVE, BASELINE_SERIES}
+_RESULTS = {SUMMARY, STABILITY, BASELINE, *_SERIES}
 _TIMES = ("equilibrium_period", "peak_time", "trough_time", "first_time")
 
 
@@ -49,7 +52,7 @@ class Output:
 
     @property
     def is_series(self) -> bool:
-        return bool(self.value.reads & {SERIES, EFFECTIVE})
+        return bool(self.value.reads & _SERIES)
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,13 @@ class Outputs:
         self.summaries: dict[Summary, Node] = {}
         self.series: dict[Series, Node] = {}
         self.stability = StabilityRequests(system, solver)
+        self.baselines: dict[Node, Node] = {}  # each leaf, and what it is in the first scenario
         self.requirements: list[Requirement] = []
         self.expressions.functions |= {
             **dict.fromkeys(("peak", "peak_time", "trough", "trough_time"), self._extreme),
             **dict.fromkeys(("total", "mean"), self._integral),
             **dict.fromkeys((*OF_INFECTION, *OF_EQUILIBRIUM), self._stability_output),
+            "baseline": self._baseline,
             "final": self._final,
             "at": self._at,
             "first_time": self._first_time,
@@ -103,6 +108,7 @@ class Outputs:
             for (kind, _), leaf in self.stability.leaves.items()
             if kind == "equilibrium_period"
         }
+        missing |= {x for x, own in self.baselines.items() if missing.intersection(walk([own]))}
         is_time = isinstance(expression, Call) and expression.function.name in _TIMES
         last = {leaf: s.value for s, leaf in self.summaries.items() if s.kind in ("final", "at")}
         yes_no = last.get(value, value).op in COMPARISONS | LOGICAL
@@ -220,6 +226,19 @@ class Outputs:
         if kind == "effective_reproduction_number":
             stability.saved = {x: self.from_results(y) for x, y in stability.moving.items()}
         return stability.leaf(kind, value, call.span)
+
+    def _baseline(self, call: Call, scope: Scope) -> Node:
+        if not self._system.scenarios:
+            cure = "Add 'scenarios', of which the first is the baseline: 'no action: {}'."
+            raise InputError(
+                "there is no baseline, since this study has no scenarios", call.span, cure
+            )
+        value = self.from_results(self.expressions.lower(bind(call, ["x"])["x"], scope))
+        value = substitute(value, self.baselines)  # the baseline is its own baseline
+        buffer = BASELINE_SERIES if value.reads & _SERIES else BASELINE
+        leaf = read(buffer, len(self.baselines), value.shape)
+        self.baselines[leaf] = value
+        return leaf
 
     def _incidence(self, call: Call, scope: Scope) -> Node:
         value = self._watched(bind(call, ["flow"])["flow"], scope, counts_flows=True)

@@ -32,14 +32,24 @@ from .values import ruled_value
 
 
 class System:
-    """`overrides` replace the model's definitions or, for a compartment, its initial value."""
+    """`overrides` replace the model's definitions or, for a compartment, its initial value.
 
-    def __init__(self, model: Model, files: Files, overrides: Iterable[Rule] = ()) -> None:
+    Each of the `scenarios` is a test of whether a run is in it, and rules that then win over all.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        files: Files,
+        overrides: Iterable[Rule] = (),
+        scenarios: Iterable[tuple[Node, list[Rule]]] = (),
+    ) -> None:
         self.model, self._files = model, files
         self.expressions = Expressions(model)
         self._overrides: dict[str, list[Rule]] = {}
         for rule in overrides:
             self._overrides.setdefault(rule.target.name, []).append(rule)
+        self.scenarios = list(scenarios)
         self.expressions.functions["series"] = self._series
         self.coverage: list[Coverage] = []
         self.names = list(model.initials)  # of each compartment; its stages repeat its name
@@ -111,7 +121,19 @@ class System:
 
     def _value(self, rules: list[Rule], overridden: bool = False) -> Node:
         overrides = self._overrides.get(rules[0].target.name, []) if overridden else []
-        return ruled_value(self.expressions, self._files, rules, overrides)
+        value = ruled_value(self.expressions, self._files, rules, overrides)
+        return self._by_scenario(rules[0].target.name, value) if overridden else value
+
+    def _by_scenario(self, name: str, usual: Node) -> Node:
+        value = usual
+        if name in self.model.definitions:  # so that a scenario may say `beta: 0.7 * beta`
+            self.expressions.values[name] = usual
+        for is_in_it, rules in self.scenarios:
+            if own := [rule for rule in rules if rule.target.name == name]:
+                value = where(
+                    is_in_it, ruled_value(self.expressions, self._files, own, [], usual), value
+                )
+        return value
 
     def _define(self) -> tuple[Flow, ...]:
         model, values = self.model, self.expressions.values
@@ -119,7 +141,7 @@ class System:
         numbers = {flow.name: number for number, flow in enumerate(model.flows) if flow.name}
         flows: dict[int, Flow] = {}
         assigned = model.assigned
-        for name in in_order(model, rules):
+        for name in in_order(model, rules, [x for _, own in self.scenarios for x in own]):
             if name in numbers:
                 flows[numbers[name]] = self._flow(numbers[name])
                 values[name] = flows[numbers[name]].symbol

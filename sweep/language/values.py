@@ -34,13 +34,20 @@ def target_cells(expressions: Expressions, target: Reference) -> tuple[Scope, Ce
 
 
 def ruled_value(
-    expressions: Expressions, files: Files, rules: list[Rule], overrides: list[Rule]
+    expressions: Expressions,
+    files: Files,
+    rules: list[Rule],
+    overrides: list[Rule],
+    base: Node | None = None,
 ) -> Node:
-    """A rule for a few cells wins over one for many, and the study's win over the model's."""
+    """A rule for a few cells wins over one for many, and the study's win over the model's.
+
+    The cells that no rule gives are those of `base`.
+    """
     name = rules[0].target.name
     axes = expressions.model.axes[name]
     shape = expressions.dimensions.shape(axes)
-    value, defined = ZERO, np.zeros(math.prod(shape), dtype=bool)
+    value, defined = ZERO if base is None else base, np.full(math.prod(shape), base is not None)
     for group in (rules, overrides):
         placed = [(rule, *target_cells(expressions, rule.target)) for rule in group]
         claims = np.zeros(defined.size, dtype=int)

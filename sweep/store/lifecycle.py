@@ -73,7 +73,8 @@ def make_ready(path: Path, schema: Schema) -> None:
         while True:
             handle.withdraw_older_drafts()
             root = handle.confirm()
-            if root.provenance.sizes == schema.provenance.sizes:
+            stored, new = root.provenance, schema.provenance
+            if (stored.sizes, stored.conclusion) == (new.sizes, new.conclusion):
                 break
             handle.amend(lambda now: _extended(now, schema))
         if _with_all_statuses(root, schema) != root.document:

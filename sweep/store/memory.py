@@ -41,12 +41,14 @@ class MemorySink(Sink):
             self._attrs = with_used(self._attrs, used)
 
     def places(self, box: Box) -> Mapping[str, Doubles]:
-        return {name: self._arrays[name][*box, ...] for name in self._schema.variables}
+        places = {name: self._arrays[name][*box, ...] for name in self._schema.variables}
+        return {name: place for name, place in places.items() if place.flags.c_contiguous}
 
     def write(
         self, box: Box, arrays: Mapping[str, np.ndarray], drawn: Mapping[str, Doubles]
     ) -> None:
-        for name, place in self.places(box).items():
+        for name in self._schema.variables:
+            place = self._arrays[name][*box, ...]
             if not np.may_share_memory(place, arrays[name]):
                 place[...] = arrays[name]
         for name, values in drawn.items():

@@ -20,6 +20,7 @@ from ..study.variation import SAMPLES
 FORMAT_VERSION = 1
 DRAWS = 2  # the edition of seeded draws. In 2, those of large Gillespie models changed
 FIT = "fit_method"  # an attribute that only the result of a fit has
+_INCIDENTAL = ("seed", "conclusion")  # keys that do not make another study
 _FORMAT, _PROVENANCE = "format_version", "provenance"
 _HEAD_ROWS = 64
 
@@ -121,6 +122,11 @@ class Provenance:
         return self.sample.parameters if self.sample else []
 
     @property
+    def conclusion(self) -> str:
+        """The author's own, which may be added once the result is known."""
+        return str(self.study.get("conclusion", ""))
+
+    @property
     def is_table(self) -> bool:
         return bool(self.sample and self.sample.checksum)
 
@@ -147,7 +153,9 @@ class Provenance:
 
     def _identity(self) -> dict[str, Any]:
         sections = {
-            f"'{key}'": value for key, value in self.study.items() if value and key != "seed"
+            f"'{key}'": value
+            for key, value in self.study.items()
+            if value and key not in _INCIDENTAL
         }
         sections["'sample'"] = {k: v for k, v in self.study.get("sample", {}).items() if k != "n"}
         order = [list(self.sizes), self.sampled]
@@ -159,6 +167,7 @@ class Provenance:
             "list of outputs": self.outputs,
             "table": self.sample and self.sample.checksum,
             "order of 'vary'": order,
+            "order of 'scenarios'": list(self.study.get("scenarios") or ()),
         }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..designs.chunks import Chunks
-from ..designs.design import Box
+from ..designs.design import SCENARIO, Box
 from ..kernels.batch import Doubles
 from ..kernels.status import Status
 from ..study.study import Study
@@ -39,6 +39,8 @@ ADVICE = {
     Status.NO_REPRODUCTION_NUMBER: "the next-generation matrix failed its checks, so the outputs that "
     "need it are NaN. Look for a negative rate, an infectious compartment with no exit, or infection "
     "that is not proportional to the cases while they are few. `sweep check` shows the terms.",
+    Status.NOT_FOUND: "'find' met no such value in its range, at any of 21 points. Widen the range, or "
+    "narrow it if the condition holds only briefly.",
     Status.BELOW_FLOOR: "a compartment fell below 1e-270, where its size is not reliable, and then grew "
     "back, or an output divides by it; the values are kept. Stop sooner, or add a small inflow.",
     Status.CHATTERS: "a rate switches back and forth on a threshold, and the run cannot slide along it. "
@@ -114,6 +116,8 @@ def schema_of(study: Study, notes: list[str], precision: str = "double") -> Sche
     in_time = {"time_unit": model.unit}
     dated = {"start_date": study.clock.date_of(study.clock.start)} if study.clock.origin else {}
     labels = {axis.name: (axis.values, described[axis.name]) for axis in design.axes}
+    if design.scenarios:
+        labels[SCENARIO] = np.array(design.scenarios, dtype=object), {}
     if len(study.saved_times):
         labels["time"] = study.saved_times, {"long_name": "time", **in_time, **dated}
 
@@ -128,6 +132,8 @@ def schema_of(study: Study, notes: list[str], precision: str = "double") -> Sche
             attrs |= in_time
         elif output.is_yes_no:
             attrs["yes_no"] = 1
+        if study.search and output.name == study.search.name:
+            attrs |= described[output.name] | {"found": 1}
         variables[output.name] = Variable(dims, attrs)
         labels |= {
             axis: (np.array(model.dimensions[axis], dtype=object), {}) for axis in output.axes

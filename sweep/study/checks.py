@@ -16,6 +16,7 @@ from ..kernels.steppers.expansion import obstacle
 from ..language.outputs import Requirement
 from .stored_names import LONGEST_NAME
 from .study import Study
+from .variation import Varied
 
 _TAKEN = {
     "status": "the status of each run",
@@ -73,7 +74,7 @@ def _check_names(study: Study) -> None:
     axes = dict.fromkeys(axis for output in study.outputs for axis in output.axes)
     wanted: list[tuple[str, str, Span]] = [
         *((axis, "a dimension of the model", study.model.declared[axis]) for axis in axes),
-        *((item.name, "a varied parameter", item.span) for item in study.varied.values()),
+        *((item.name, "a varied parameter", item.span) for item in _designed(study).values()),
         *((output.name, "an output", output.span) for output in study.outputs),
     ]
     for name, role, span in wanted:
@@ -86,6 +87,12 @@ def _check_names(study: Study) -> None:
             cure = "Use a shorter name, with no __ at its start."
             raise InputError(f"'{name}' cannot be a name in the result", span, cure)
         taken[name.casefold()] = name, role
+
+
+def _designed(study: Study) -> dict[Node, Varied]:
+    """The varied parameters, but for one that is found: that is an output."""
+    sought = study.search.leaf if study.search else None
+    return {leaf: item for leaf, item in study.varied.items() if leaf is not sought}
 
 
 def _check_size(study: Study) -> None:
@@ -150,9 +157,11 @@ def _idle_parameters(study: Study) -> list[str]:
         leaf: [value, *study.stability.moving.values()]
         for (_, value), leaf in study.stability.leaves.items()
     }
-    pending = [output.value for output in study.outputs]
+    feeds |= {leaf: [value] for leaf, value in study.baselines.items()}
+    pending = [output.value for output in study.outputs if not _is_found(study, output.name)]
+    pending += [study.search.goal.value] if study.search else []
     pending += [x for o in study.observations for x in (o.output.value, *o.arguments)]
-    for leaf in leaves(pending):
+    for leaf in leaves([*pending, *study.baselines.values()]):
         buffer, number = leaf.detail
         if buffer == SERIES:
             feeds[leaf] = [program.series[number].value]
@@ -169,8 +178,12 @@ def _idle_parameters(study: Study) -> list[str]:
     return [
         located(f"varying '{item.name}' affects nothing", item.span, cure)
         for leaf, item in study.varied.items()
-        if leaf not in reached
+        if leaf not in reached and item.target.name  # scenarios that are all alike do no harm
     ]
+
+
+def _is_found(study: Study, name: str) -> bool:
+    return study.search is not None and study.search.name == name
 
 
 def _between_steps(study: Study) -> list[str]:

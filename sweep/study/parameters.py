@@ -40,7 +40,9 @@ class Parameters:
             name = cell_name(name, labels)
         name += suffix
         if name in self._claimed:
-            cure = f"It is given at {self._claimed[name].place} too. Set it or vary it, once."
+            cure = (
+                f"It is given at {self._claimed[name].place} too. Set it, vary it or find it, once."
+            )
             raise InputError(f"'{name}' is given twice", key, cure)
         self._claimed[name] = key
         return name, reference

@@ -17,7 +17,20 @@ from ..reading.text import Files, beside, read_text
 from .cell_names import is_same_name, split_setting
 from .values import GRIDS
 
-KEYS = ("model", "set", "vary", "sample", "seed", "time", "solver", "outputs", "observe")
+KEYS = (
+    "model",
+    "set",
+    "scenarios",
+    "vary",
+    "sample",
+    "find",
+    "seed",
+    "time",
+    "solver",
+    "outputs",
+    "observe",
+    "conclusion",
+)
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 _DRAWN_SEEDS = 2**32  # short enough to copy by hand
 _LARGEST_SEED = 2**63 - 1

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +11,14 @@ from .. import limits
 from ..designs.design import Design
 from ..designs.drawn import DrawnSample
 from ..errors import InputError
-from ..kernels.algebra.graph import Node, add_up, apply, read
+from ..kernels.algebra.graph import Node, add_up, apply, equal, read
 from ..kernels.batch import Doubles
 from ..kernels.program import VARIED, Program
 from ..kernels.status import Status
 from ..language.events import events_of
 from ..language.model import RESERVED, Model, Rule, read_model
 from ..language.names import spelled
-from ..language.outputs import Output, Outputs, Requirement
+from ..language.outputs import BASELINE, BASELINE_SERIES, Output, Outputs, Requirement
 from ..language.parser import parse_expression
 from ..language.stability import StabilityRequests
 from ..language.syntax import Binder, Call, Given, Number, Reference
@@ -27,6 +28,8 @@ from .clock import Clock, read_clock
 from .observations import Observation, read_observation
 from .parameters import Parameters
 from .recipe import Recipe
+from .scenarios import read_scenarios
+from .search import Search, found_output, read_sought, search_for
 from .solver import Settings, read_solver
 from .values import expression
 from .variation import Varied, read_variation, refuse_dependent_ranges
@@ -50,6 +53,8 @@ class Study:
     observations: list[Observation]
     requirements: list[Requirement]
     stability: StabilityRequests
+    baselines: dict[Node, Node]  # each leaf that `baseline(x)` stands for, and its x
+    search: Search | None
 
     @property
     def fixed(self) -> dict[Node, Doubles]:
@@ -72,6 +77,13 @@ class Study:
     def score_value(self) -> Node | None:
         scores = [observation.score(self.kernel_times) for observation in self.observations]
         return add_up(scores) if scores else None
+
+    def known(self, values: Mapping[str, Doubles], runs: int) -> dict[Node, Doubles]:
+        """The fixed parameters and the varied ones. One that is still to be found is in mid-range."""
+        if self.search and self.search.name not in values:
+            middle = (self.search.low + self.search.high) / 2
+            values = {**values, self.search.name: np.full(runs, middle)}
+        return self.fixed | {leaf: values[item.name] for leaf, item in self.varied.items()}
 
     @property
     def seed(self) -> int | None:
@@ -119,18 +131,27 @@ def _add_noise_parameters(model: Model, recipe: Recipe) -> None:
 
 def read_study(recipe: Recipe) -> Study:
     unvaried, parameters, overrides = unvaried_system(recipe)
+    if "conclusion" in recipe.sections:
+        _ = recipe.sections["conclusion"].text  # which refuses a list
     model = unvaried.model
     variation = read_variation(recipe, parameters, unvaried.expressions)
-    varied = {read(VARIED, number): item for number, item in enumerate(variation.varied)}
+    sought = read_sought(recipe.section("find"), parameters, unvaried.expressions)
+    items = [*variation.varied, sought.parameter] if sought else variation.varied
+    varied = {read(VARIED, number): item for number, item in enumerate(items)}
     overrides += [Rule(item.target, Given(item.span, leaf)) for leaf, item in varied.items()]
-    system = System(model, recipe.files, overrides) if varied else unvaried
+    axes, branches = variation.axes, []
+    if scenarios := read_scenarios(recipe.section("scenarios"), model):
+        number = read(VARIED, len(varied))
+        varied[number], axes = scenarios.varied, [scenarios.axis, *axes]
+        branches = [(equal(number, i), rules) for i, rules in enumerate(scenarios.rules.values())]
+    system = System(model, recipe.files, overrides, branches) if varied else unvaried
 
     system.expressions.warnings += variation.warnings
     refuse_dependent_ranges(recipe, variation, system.expressions)
     clock = read_clock(recipe.section("time"), system.expressions)
     settings = read_solver(recipe.section("solver"), model, clock, system.expressions)
     solver = settings.solver(clock, system)
-    design = Design(tuple(variation.axes), variation.sample, settings.replicates)
+    design = Design(tuple(axes), variation.sample, settings.replicates)
     limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
 
     events, needs = events_of(system, solver)
@@ -147,6 +168,22 @@ def read_study(recipe: Recipe) -> Study:
     if len({observation.noise is None for observation in observations}) > 1:
         cure = "Give 'noise' for all of them, or for none to get the squared error."
         raise InputError("only some observations have noise", recipe.section("observe").where, cure)
+    if any(x.output.value.reads & {BASELINE, BASELINE_SERIES} for x in observations):
+        problem = "data cannot be compared with a difference between scenarios"
+        raise InputError(problem, recipe.section("observe").where, "Leave out baseline(...).")
+    search = None
+    if sought:
+        if settings.replicates:
+            problem = (
+                f"'find' needs runs that repeat exactly, and '{settings.method}' is stochastic"
+            )
+            raise InputError(
+                problem, recipe.section("find").where, "Use 'method: ode', or vary it."
+            )
+        search = search_for(sought, read(VARIED, len(variation.varied)), wanted)
+        outputs.insert(
+            0, found_output(sought, search, model.description(sought.parameter.target.name))
+        )
     if not outputs and not observations:
         raise InputError(
             "there are no outputs", recipe.section("outputs").where, "Add one, or remove the key."
@@ -163,6 +200,7 @@ def read_study(recipe: Recipe) -> Study:
     return Study(
         *(recipe, model, system, design, clock, settings, program, varied),
         *(outputs, observations, wanted.requirements + needs, wanted.stability),
+        *(wanted.baselines, search),
     )
 
 
@@ -180,6 +218,8 @@ def _whole_counts(system: System) -> list[Requirement]:
 
 
 def _outputs(recipe: Recipe, model: Model, wanted: Outputs) -> list[Output]:
+    if "outputs" not in recipe.sections and recipe.section("find").value:
+        return []
     if "outputs" not in recipe.sections:
         spans = {name: model.declared[name] for name in model.initials}
         return [wanted.add(name, [], Reference(span, name), span) for name, span in spans.items()]
