@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN = .venv/bin
+BENCHMARKS ?= peers features engine models stability stochastic sensitivity fitting scale presenting
 
 .PHONY: demo test test-slow lint benchmark
 
@@ -19,7 +20,7 @@ lint: .venv/with-all .venv/with-test
 	$(BIN)/mypy sweep
 
 benchmark: .venv/with-benchmark
-	SWEEP_CACHE=$$(mktemp -d) $(BIN)/python benchmarks/peers.py
+	for name in $(BENCHMARKS); do SWEEP_CACHE=$$(mktemp -d) $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

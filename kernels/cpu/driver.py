@@ -79,7 +79,8 @@ def numba_kernel(program: Program, width: int, vector: int) -> tuple[Any, int]:
     last_saved, next_saved = code.buffer(LAST_SAVED.detail[0]), code.buffer(NEXT_SAVED.detail[0])
     own_cells, result_cells = code.frame.cells[OWN], code.frame.cells[RESULTS]
     has_series, all_lanes = bool(shapes), (1 << width) - 1
-    patience = 2 * width  # a refill costs about as much as this many idle lane-steps
+    # A refill costs about as much as this many idle lane-steps. A discrete step is a cheap one.
+    patience = width // 2 if program.solver.is_continuous else 2 * width
 
     def kernel(
         heap: Pointer,
