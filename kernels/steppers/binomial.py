@@ -1,5 +1,6 @@
 """Chain-binomial steps (order 1). A compartment's exits are one multinomial draw; inflows are Poisson."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 from ..algebra.graph import (
@@ -56,12 +57,12 @@ class Binomial(FixedStep):
         per_rate = code.let_all(where(out > 0, risk(out / y) / out, 0.0) for y, out in pairs)
         code.set(dict(zip(self.heads, self.states, strict=True)) | dict.fromkeys(self.staying, 1.0))
         amounts = [code.variable(flow.symbol.shape) for flow in flows]
-        with code.only(RUNNING):
-            for flow, rate, amount in zip(flows, rates, amounts, strict=True):
-                if sources(flow):
-                    self._leave(flow, rate, per_rate, amount)
-                else:
-                    poisson(code, self.streams, code.let(rate * STEP), amount)
+        for flow, rate, amount in zip(flows, rates, amounts, strict=True):
+            rate = where(RUNNING, rate, 0.0)  # cheaper than masking every statement
+            if sources(flow):
+                self._leave(flow, rate, per_rate, amount)
+            else:
+                poisson(code, self.streams, code.let(rate * STEP), amount)
         return amounts
 
     def _leave(self, flow: Flow, rate: Node, per_rate: list[Node], amount: Node) -> None:
@@ -70,14 +71,15 @@ class Binomial(FixedStep):
         index, turns = first.compartment, first.turns
         turn, drawn = code.variable(), code.variable(self.states[index].shape)
         code.set({turn: 0.0, amount: 0.0})
-        with code.repeat_while(turn <= int(turns.max())):
+        last = int(turns.max())
+        exits = [x.compartment for other in self.program.flows for x in sources(other)[:1]]
+        is_only_exit = not last and exits.count(index) == 1
+        with code.repeat_while(turn <= last) if last else nullcontext():
             now = equal(constant(turns), turn)
             chance = code.let(self._taken(first, where(now, rate, 0.0)) * per_rate[index])
             groups = apply("floor", self.heads[index] / -first.count)
-            share = where(
-                chance > 0, smaller(chance / larger(self.staying[index], chance), 1.0), 0.0
-            )
-            binomial(code, self.streams, groups, share, drawn)
+            share = chance if is_only_exit else chance / larger(self.staying[index], chance)
+            binomial(code, self.streams, groups, where(chance > 0, smaller(share, 1.0), 0.0), drawn)
             moved = where(now, self.at_source([drawn] * len(self.states), first), 0.0)
             for other in others:
                 claims = -other.count * (int(other.turns.max()) + 1)

@@ -8,11 +8,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..algebra.graph import Node, apply, equal, finite, horner, smaller, where
+from ..algebra.graph import ONE, Node, apply, equal, finite, horner, larger, smaller, substitute, where
 from ..algebra.routine import Code
 from .random import Streams
 
 _SMALL_MEAN, _LONGEST_SEARCH = 10, 200
+_TERMS_AT_ONCE = 4  # of a search, so that their divisions overlap
+_ROUND_OFF = 1e-6  # more than any in an estimate
 _HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -25,6 +27,15 @@ class _Hat:
     centre: Node
     scale: Node  # lifts it above the distribution
     squeeze: Node  # below this height a candidate is accepted at once
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """A value that is off by less than `error / weight`. The quotient would take a division."""
+
+    value: Node
+    error: Node
+    weight: Node
 
 
 def poisson(code: Code, streams: Streams, mean: Node, count: Node) -> None:
@@ -58,42 +69,75 @@ def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -
     """Draw into the variable `count`."""
     n, chance = code.let_all([n, chance])
     p = code.let(smaller(chance, 1 - chance))
-    mean, odds = code.let_all([n * p, p / (1 - p)])
+    mean, odds = code.let(n * p), p / (1 - p)
     code.set({count: 0.0})
     with code.when(_each(count) & (mean > 0) & (mean < _SMALL_MEAN)):
         # The quotient undoes the rounding of 1 - p.
-        log_q = where(1 - p < 1, _log(1 - p) * p / (1 - (1 - p)), -p)
-        _invert(code, streams, count, apply("exp", n * log_q), odds * (n - count) / (count + 1))
+        log_q = where(1 - p < 1, apply("positive_log", 1 - p) * (p / (1 - (1 - p))), -p)
+        ratio = code.let(odds) * (n - count) / (count + 1)
+        _invert(code, streams, count, apply("exp", n * log_q), ratio)
         code.set({count: smaller(count, n)})
     with code.when(_each(count) & (mean >= _SMALL_MEAN) & finite(mean)):
         sd, mode = code.let_all([apply("sqrt", mean * (1 - p)), apply("floor", mean + p)])
         b = 1.15 + 2.53 * sd
         rest = n - mode + 1
-        at_mode = code.let(
-            (mode + 0.5) * _log((mode + 1) / (odds * rest)) + _tail(mode) + _tail(n - mode)
-        )
+        # The log of odds * rest / (mode + 1) is 2 atanh(z), and z is within 0.1 of 0.
+        z = (p * rest - (1 - p) * (mode + 1)) / (p * rest + (1 - p) * (mode + 1))
+        tilt = code.let(z * horner((2 / power for power in range(1, 15, 2)), z * z))
 
         def log_ratio(k: Node) -> Node:
-            left = n - k + 1
-            logs = (n + 1) * _log(rest / left) + (k + 0.5) * _log(odds * left / (k + 1))
-            return at_mode + logs - _tail(k) - _tail(n - k)
+            distance, left = k - mode, n - k + 1
+            logs = (k + 0.5) * _log((k + 1) / (mode + 1)) + (left - 0.5) * _log(left / rest)
+            # Written with k, or LLVM would compute the mode's tails for every draw.
+            at_mode = _tail(k - distance) + _tail(n - k + distance)
+            return distance * tilt - logs + at_mode - _tail(k) - _tail(n - k)
+
+        def estimate(k: Node) -> _Estimate:
+            return near_the_mode(k - mode, mode + 1, rest, tilt)
 
         hat = _Hat(
             a=-0.0873 + 0.0248 * b + 0.01 * p,
             b=b,
             centre=mean + 0.5,
-            scale=(2.83 + 5.1 / b) * sd,
-            squeeze=0.92 - 4.2 / b,
+            scale=(2.83 + 5.1 * (1 / b)) * sd,
+            squeeze=0.92 - 4.2 * (1 / b),
         )
-        _reject(code, streams, count, hat, n, log_ratio)
+        _reject(code, streams, count, hat, n, log_ratio, estimate)
     code.set({count: where(chance > 0.5, n - count, count)})
 
 
+def near_the_mode(distance: Node, first: Node, second: Node, tilt: Node) -> _Estimate:
+    """The log of a binomial probability over that of the mode, without taking a logarithm.
+
+    In Stirling's formula, the arguments `first` and `second` gain and lose `distance`. The log of each
+    one's growth is 2 atanh(s), whose series is cut after s^5. The formula's tails count as error.
+    """
+    sums = 2 * first + distance, 2 * second - distance
+    both = 1 / (sums[0] * sums[1])
+    value, error, weight = distance * tilt, _ROUND_OFF * ONE, ONE
+    for start, gain, inverse in (
+        (first, distance, both * sums[1]),
+        (second, -distance, both * sums[0]),
+    ):
+        s, size = gain * inverse, start + gain - 0.5
+        square = s * s
+        value -= size * s * horner((2, 2 / 3, 2 / 5), square)
+        error += abs(s) * (2 / 7 * size * square * square * square + 1 / 3 * inverse)
+        weight *= 1 - square
+    return _Estimate(value, error, weight)
+
+
 def _invert(code: Code, streams: Streams, count: Node, first: Node, ratio: Node) -> None:
+    """`ratio` leads from the probability of `count` to that of the next."""
     left, mass = code.variable(count.shape), code.variable(count.shape)
     code.set({left: streams.uniform(count.shape), mass: first})
     with code.repeat_while((left > mass) & (count < _LONGEST_SEARCH)):
-        code.set({left: left - mass, mass: mass * ratio, count: count + 1})
+        new_left, new_mass, new_count = left, mass, count
+        for ahead in range(_TERMS_AT_ONCE):
+            new_count += new_left > new_mass
+            new_left -= new_mass  # once it is below 0, it stays there
+            new_mass *= larger(substitute(ratio, {count: count + ahead}), 0.0)
+        code.set({left: new_left, mass: new_mass, count: new_count})
 
 
 def _reject(
@@ -103,6 +147,7 @@ def _reject(
     hat: _Hat,
     most: Node | float,
     log_target: Callable[[Node], Node],
+    estimate: Callable[[Node], _Estimate] | None = None,
 ) -> None:
     a, b, centre, scale, squeeze = code.let_all(vars(hat).values())
     code.set({count: -1.0})
@@ -113,8 +158,15 @@ def _reject(
         k = code.let(apply("floor", (2 * a * inverse + b) * u + centre))
         code.set({count: where((edge >= 0.07) & (v <= squeeze), k, -1.0)})
         with code.when((count < 0) & (k >= 0) & (k <= most)):
-            under = _log(v * scale / (a * inverse * inverse + b)) <= log_target(k)
-            code.set({count: where(under, k, -1.0)})
+            height = code.let(apply("positive_log", v * scale / (a * inverse * inverse + b)))
+            if estimate is None:
+                code.set({count: where(height <= log_target(k), k, -1.0)})
+            else:
+                guess = estimate(k)
+                lead, error = code.let_all([(guess.value - height) * guess.weight, guess.error])
+                code.set({count: where(lead > 0, k, -1.0)})
+                with code.when(~(abs(lead) > error)):
+                    code.set({count: where(height <= log_target(k), k, -1.0)})
 
 
 def _each(count: Node) -> Node:

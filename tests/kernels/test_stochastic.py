@@ -1,11 +1,17 @@
 """Distributions against exact ones. Each test has a control: a slightly wrong model that must fail."""
 
+import math
+
 import numpy as np
 import pytest
 from helpers import assert_same_bits, run, run_quietly, scipy_solution, statuses, study
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import sweep
+from sweep.kernels.algebra.graph import constant
+from sweep.kernels.steppers.samplers import near_the_mode
 
 pytestmark = pytest.mark.usefixtures("backend")
 # For tests of the draws themselves, which hold for any step.
@@ -214,3 +220,22 @@ def test_sensitivity_uses_the_mean_and_reports_the_noise():
     assert (indices.noise.item(), indices.noise_in_mean.item()) == pytest.approx(
         (9 / 24, 0.45 / 15.45), rel=0.05
     )
+
+
+@given(st.floats(1.4, 6), st.floats(0, 1), st.floats(-12, 12))
+@settings(derandomize=True, max_examples=300, deadline=None)
+def _check_the_estimate(digits, share, deviations):
+    n = round(10**digits)
+    p = 10 / n * (0.05 * n) ** share  # from a mean of 10 up to one half
+    mode = math.floor((n + 1) * p)
+    k = min(max(round(mode + deviations * math.sqrt(n * p * (1 - p))), 0), n)
+    tilt = math.log(p / (1 - p) * (n - mode + 1) / (mode + 1))
+    guess = near_the_mode(*map(constant, (k - mode, mode + 1, n - mode + 1, tilt)))
+    exact = stats.binom.logpmf(k, n, p) - stats.binom.logpmf(mode, n, p)
+    assert abs(guess.value.detail - exact) * guess.weight.detail <= guess.error.detail
+    if abs(deviations) < 1:
+        assert guess.error.detail < 0.02
+
+
+def test_the_quick_binomial_estimate_keeps_within_its_error():
+    _check_the_estimate()
