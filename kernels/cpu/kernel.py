@@ -51,7 +51,8 @@ def _widths(program: Program) -> tuple[int, int]:
     # Runge-Kutta's stages overflow the 16 registers of a CPU without AVX-512.
     stepper = program.solver.stepper
     is_crowded = stepper == "taylor" or program.series or (stepper == "rk" and vector == 4)
-    registers = 2 if is_crowded else 4
+    # A binomial draw is tried again until every lane has one.
+    registers = 2 if is_crowded or stepper == "binomial" else 4
     return registers * vector, vector
 
 

@@ -8,7 +8,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..algebra.graph import ONE, Node, apply, equal, finite, horner, larger, smaller, substitute, where
+from ..algebra.graph import (
+    ONE,
+    Node,
+    apply,
+    equal,
+    finite,
+    horner,
+    larger,
+    smaller,
+    substitute,
+    where,
+)
 from ..algebra.routine import Code
 from .random import Streams
 

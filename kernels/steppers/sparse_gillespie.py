@@ -41,6 +41,7 @@ from .upkeep import Upkeep
 
 _TREE, _FIRED = "tree of rates", "times fired"
 _MOST_AT_ONCE = 2**16  # transitions in a step: a run can be cancelled only between steps
+_CANDIDATES_PER_BOUND = 2  # then a window is sized again, since the compartments have moved on
 # Measured costs of a transition, in operations on one cell of one run.
 _OWN_WORK, _WORK_PER_LOOP = 100, 15
 _WORK_PER_RATE_IN_LANES, _SHARE_IN_LANES = 3, 0.125
@@ -57,6 +58,7 @@ class SparseGillespie(Stepper):
         self.upkeep = upkeep = Upkeep(code, program)
         self.opened, self.until, self.window = (code.variable() for _ in range(3))  # of the bounds
         self.due = code.variable()  # the time of the next candidate
+        self.tried = code.variable()  # candidates since the window was opened
         self.is_moving = any(map(_is_timed, program.rates))
         self.ranges = bounds(program.rates, {TIME: (self.opened, self.until)})
         self.ceilings = [
@@ -163,11 +165,17 @@ class SparseGillespie(Stepper):
             for flow, (low, _) in zip(self.program.flows, self.ranges, strict=True)
         )
         in_vain = (self.total - sum(floors, ZERO)) * self.window
-        code.set({is_loose: 1.0, self.window: smaller(2 * self.window, self.solver.step)})
+        # A rate that may turn negative is looked at as often as in lanes.
+        least = fold_all("smaller", [low for low, _ in self.ranges])
+        is_tight = (in_vain < self.upkeep.transitions) & (
+            (least >= 0) | (self.window <= self.solver.step)
+        )
+        longer = smaller(2 * self.window, self.solver.stop - self.solver.start)
+        code.set({is_loose: 1.0, self.window: longer, self.tried: 0.0})
         with code.repeat_while(is_loose):
             code.set({self.until: smaller(TIME + self.window, HORIZON)})
             self._fill_tree()
-            code.set({is_loose: ~(in_vain < self.upkeep.transitions) & (self.until > TIME)})
+            code.set({is_loose: ~is_tight & (self.until > TIME)})
             code.set({self.window: where(is_loose, 0.5 * self.window, self.window)})
 
     def _fill_tree(self) -> None:
@@ -190,6 +198,8 @@ class SparseGillespie(Stepper):
         fires = ceiling > 0  # round-off can lead the search to an empty leaf
         if self.is_moving:
             fires = self.uniform() * ceiling < self._rate(transition, ceiling, now)
+            is_stale = self.tried >= _CANDIDATES_PER_BOUND * self.upkeep.transitions
+            code.set({self.tried: self.tried + 1, self.until: where(is_stale, now, self.until)})
         with code.when(fires):
             times = entry(read(_FIRED, 0, (self.upkeep.transitions,)), transition)
             code.set({times: times + 1})
