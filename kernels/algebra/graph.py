@@ -11,6 +11,7 @@ import hashlib
 import math
 import threading
 import weakref
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -327,6 +328,16 @@ def leaves(roots: Iterable[Node]) -> list[Node]:
     return [node for node in walk(roots) if node.op == "read"]
 
 
+def contains(root: Node, part: Node) -> bool:
+    """Looks near the root first, so that a long sum that many roots share is seldom searched."""
+    seen, pending = {root}, deque([root])
+    while pending and part not in seen:
+        new = [arg for arg in pending.popleft().args if arg not in seen]
+        seen.update(new)
+        pending.extend(new)
+    return part in seen
+
+
 def rebuild(node: Node, args: Iterable[Node]) -> Node:
     """The same operation on other operands."""
     args = tuple(args)
@@ -350,9 +361,12 @@ def rewrite(
     replacements: Mapping[Node, Node] | None = None,
 ) -> list[Node]:
     """Rebuild `roots` from the leaves up, with `replacements` made and `rule` on all the rest."""
-    roots, new = list(roots), dict(replacements or {})
-    for node in walk(roots, new.__contains__):
-        if node not in new:
+    roots, replacements = list(roots), replacements or {}
+    new: dict[Node, Node] = {}
+    for node in walk(roots, replacements.__contains__):
+        if node in replacements:
+            new[node] = replacements[node]
+        else:
             new[node] = rule(rebuild(node, (new[arg] for arg in node.args)))
     return [new[root] for root in roots]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -34,7 +35,32 @@ def implied(dimension: str, span: Span) -> Binder:
     return Binder(span, f"[{dimension}]", dimension)
 
 
-class Dimensions(dict[str, tuple[str, ...]]):
+class Labels(tuple[str, ...]):
+    """Those of one dimension, in order."""
+
+    def match(self, text: str) -> int | None:
+        """The position of the label that is `text`, or of the only one that nearly is."""
+        if text in self._exact:
+            return self._exact[text]
+        return self._loose.get(_loosely(text))
+
+    @functools.cached_property
+    def _exact(self) -> dict[str, int]:
+        return {label: position for position, label in enumerate(self)}
+
+    @functools.cached_property
+    def _loose(self) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for position, text in enumerate(map(_loosely, self)):
+            found[text] = None if text in found else position
+        return found
+
+
+def _loosely(text: str) -> str:
+    return folded(text).replace(" ", "")
+
+
+class Dimensions(dict[str, Labels]):
     """The labels of each dimension."""
 
     def shape(self, axes: Iterable[str]) -> Shape:
@@ -95,7 +121,7 @@ class Dimensions(dict[str, tuple[str, ...]]):
 
     def position(self, label: Expression, dimension: str) -> int | None:
         text = label.value if isinstance(label, String) else label.span.text
-        return match_label(text, self[dimension])
+        return self[dimension].match(text)
 
     def _positions(self, index: Expression, axis: str, scope: Scope) -> Cells:
         match index:
@@ -136,15 +162,7 @@ class Dimensions(dict[str, tuple[str, ...]]):
         return owners[0]
 
 
-def match_label(text: str, labels: tuple[str, ...]) -> int | None:
-    if text in labels:
-        return labels.index(text)
-    wanted = folded(text).replace(" ", "")
-    loose = [i for i, label in enumerate(labels) if folded(label).replace(" ", "") == wanted]
-    return loose[0] if len(loose) == 1 else None
-
-
-def read_labels(span: Span, files: Files) -> tuple[str, ...]:
+def read_labels(span: Span, files: Files) -> Labels:
     text = plain(span.text)
     if re.match(r"labels\s*\(", text) and isinstance(call := parse_expression(span), Call):
         arguments = bind(call, ["file"], ["column"])
@@ -157,11 +175,11 @@ def read_labels(span: Span, files: Files) -> tuple[str, ...]:
             raise InputError(
                 "a label is missing", table.span(labels.index(""), column), "Fill it in."
             )
-        return tuple(dict.fromkeys(labels))
+        return Labels(dict.fromkeys(labels))
     found: dict[str, None] = {}
     for match in _LABEL.finditer(text):
         if match.lastindex:
             if match[match.lastindex] in found:
                 raise InputError("this label is given twice", span.part(*match.span()), "Keep one.")
             found[match[match.lastindex]] = None
-    return tuple(found)
+    return Labels(found)

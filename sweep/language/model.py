@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .. import limits
 from ..errors import InputError, Source, Span, nearest
 from ..reading.text import Files
 from . import syntax
@@ -128,6 +129,9 @@ def read_model(source: Source, files: Files) -> Model:
                     model.events.append((statement, _movement(action, comment)))
                 else:
                     model.events.append((statement, Rule(_reference(action.left), action.value)))
+    if model.events:
+        cure = "Use 'every' for those that repeat, or a series(...) for a value that changes."
+        limits.check(len(model.events), limits.EVENTS, "events", model.events[-1][0].span, cure)
     for name, rules in (model.definitions | model.initials).items():
         model.axes[name] = model.dimensions.of([rule.target for rule in rules])
     _check_compartments(model)

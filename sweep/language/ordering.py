@@ -61,5 +61,6 @@ def _uses(expression: Expression, bound: frozenset[str]) -> Iterator[str]:
     if isinstance(expression, Call) and expression.function.name in _TIMED_FUNCTIONS:
         yield "t"
     parts = tuple(expression.parts())
+    bound |= _bound(parts)
     for part in parts:
-        yield from _uses(part, bound | _bound(parts))
+        yield from _uses(part, bound)

@@ -73,6 +73,8 @@ class Outputs:
         self._system, self._solver = system, solver
         self.expressions = system.expressions
         self.summaries: dict[Summary, Node] = {}
+        self._instants: dict[Node, Node] = {}  # what each summary of one instant reads
+        self._first_times: set[Node] = set()
         self.series: dict[Series, Node] = {}
         self.stability = StabilityRequests(system, solver)
         self.baselines: dict[Node, Node] = {}  # each leaf, and what it is in the first scenario
@@ -102,20 +104,18 @@ class Outputs:
         if name not in expressions.values:  # later outputs may use this one
             expressions.values[name], model.axes[name] = value, axes
 
-        missing = {leaf for summary, leaf in self.summaries.items() if summary.kind == "first_time"}
-        missing |= {
+        periods = {
             leaf
             for (kind, _), leaf in self.stability.leaves.items()
             if kind == "equilibrium_period"
         }
         missing |= {x for x, own in self.baselines.items() if missing.intersection(walk([own]))}
         is_time = isinstance(expression, Call) and expression.function.name in _TIMES
-        last = {leaf: s.value for s, leaf in self.summaries.items() if s.kind in ("final", "at")}
-        yes_no = last.get(value, value).op in COMPARISONS | LOGICAL
+        yes_no = self._instants.get(value, value).op in COMPARISONS | LOGICAL
         yes_no |= value is self.stability.leaves.get(("equilibrium_stable", ZERO))
         value = self.from_results(value)
         description = expression.span.comment or model.description(expression.span.text)
-        optional = bool(missing.intersection(walk([value])))
+        optional = any(node in self._first_times or node in periods for node in walk([value]))
         return Output(
             name, value, axes, span, expression.span.text, is_time, yes_no, optional, description
         )
@@ -137,7 +137,12 @@ class Outputs:
     ) -> Node:
         shape = np.broadcast_shapes(*(x.shape for x in (value, since, until) if x is not None))
         summary = Summary(kind, value, shape, since, until)
-        return self.summaries.setdefault(summary, read(SUMMARY, len(self.summaries), shape))
+        leaf = self.summaries.setdefault(summary, read(SUMMARY, len(self.summaries), shape))
+        if kind in ("final", "at"):
+            self._instants[leaf] = value
+        elif kind == "first_time":
+            self._first_times.add(leaf)
+        return leaf
 
     def _watched(self, argument: Expression, scope: Scope, counts_flows: bool = False) -> Node:
         value = self.expressions.lower(argument, scope)

@@ -29,7 +29,11 @@ _FORMS = "Statements look like 'beta = 0.3', 'S(0) = 99', 'S -> I = beta * S * I
 
 def parse_model(source: Source) -> list[tuple[syntax.Statement, str]]:
     """Each statement, with its trailing comment."""
-    return [(_parse(span, code, "statement"), note) for span, code, note in _statements(source)]
+    statements = list(_statements(source))
+    if statements:
+        cure = "Give alike statements a dimension, and write them as one."
+        limits.check(len(statements), limits.STATEMENTS, "statements", statements[-1][0], cure)
+    return [(_parse(span, code, "statement"), note) for span, code, note in statements]
 
 
 def parse_expression(span: Span) -> syntax.Expression:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, Span, located
-from ..kernels.algebra.graph import Node, constant, leaves, read, rewrite, substitute, where
+from ..kernels.algebra.graph import Node, constant, contains, read, rewrite, substitute, where
 from ..kernels.program import (
     ASSIGNED,
     FLOW,
@@ -53,6 +53,7 @@ class System:
         self.expressions.functions["series"] = self._series
         self.coverage: list[Coverage] = []
         self.names = list(model.initials)  # of each compartment; its stages repeat its name
+        self._numbers = {name: number for number, name in enumerate(self.names)}
         self._declare_compartments()
         self._rates: dict[Node, Node] = {}
         self.flows = self._define()
@@ -97,6 +98,11 @@ class System:
                     "a flow in stages leaves one compartment, which has one number of stages", span
                 )
             wanted[left[0]][1].append(number)
+        cells = sum(compartment.state.size for compartment in self.compartments)
+        for index, (count, _, span) in wanted.items():
+            cells += (count - 1) * self.compartments[index].state.size
+            cure = "Each stage of each cell counts. Use fewer stages, or fewer labels."
+            limits.check(cells, limits.COMPARTMENTS, "compartments", span, cure)
         for index, (count, through, span) in wanted.items():
             staged = in_stages(
                 list(self.compartments), list(self.flows), index, count, through, span
@@ -167,10 +173,9 @@ class System:
         rate, changes = self.movement(movement, scope)
         symbol = read(FLOW, number, scope.shape)
         self._rates[symbol] = rate
-        used = leaves([rate])
         for change in changes:
             name = self.names[change.compartment]
-            if change.count < 0 and self.expressions.values[name] not in used:
+            if change.count < 0 and not contains(rate, self.expressions.values[name]):
                 problem = f"this flow leaves {name}, but its rate does not depend on {name}"
                 cure = (
                     f"A flow is the total rate. If this is a rate per head, multiply it by {name}."
@@ -194,7 +199,7 @@ class System:
             _, count = net.get((name, cells.tobytes()), (cells, 0))
             net[name, cells.tobytes()] = cells, count + term.count
         changes = tuple(
-            Change(self.names.index(name), np.where(exists, cells, -1), count)
+            Change(self._numbers[name], np.where(exists, cells, -1), count)
             for (name, _), (cells, count) in net.items()
             if count
         )

@@ -10,7 +10,7 @@ from ..kernels.batch import Doubles
 from ..reading.table import Table, folded, read_table
 from ..reading.text import Files
 from .arguments import bind, quoted
-from .dimensions import Dimensions, match_label
+from .dimensions import Dimensions, Labels
 from .syntax import Call
 
 
@@ -24,7 +24,7 @@ def indexed_table(call: Call, axes: list[str], dimensions: Dimensions, files: Fi
     table = read_table(files.read(quoted(arguments["file"]), call.span))
     heads = table.header[len(axes) - 1 :]
     wide = len(axes) > 1 and "value" not in arguments
-    wide = wide and (len(heads) != 2 or any(match_label(head, last) is not None for head in heads))
+    wide = wide and (len(heads) != 2 or any(last.match(head) is not None for head in heads))
     row_axes = axes[:-1] if wide else axes
     shape = dimensions.shape(row_axes)
     columns = _label_columns(table, row_axes)
@@ -52,7 +52,7 @@ def label_positions(
     """Where each row's label stands in the dimension."""
     found = {}
     for text in dict.fromkeys(texts):
-        position = match_label(text, dimensions[axis])
+        position = dimensions[axis].match(text)
         if position is None:
             raise _unknown_label(text, axis, dimensions[axis], span_of(texts.index(text)))
         found[text] = position
@@ -84,10 +84,10 @@ def _check_complete(
         raise InputError(f"{table.source.name} has no row for '{labels}'", span, cure)
 
 
-def _by_label(table: Table, columns: list[int], axis: str, labels: tuple[str, ...]) -> list[int]:
+def _by_label(table: Table, columns: list[int], axis: str, labels: Labels) -> list[int]:
     found: dict[int, int] = {}
     for column in columns:
-        position = match_label(table.header[column], labels)
+        position = labels.match(table.header[column])
         if position is None:
             raise _unknown_label(table.header[column], axis, labels, table.span(None, column))
         if found.setdefault(position, column) != column:

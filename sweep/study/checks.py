@@ -56,13 +56,13 @@ def check(study: Study) -> list[str]:
 
 def _is_broken(study: Study, need: Requirement) -> bool:
     """A varied time may miss the run now and then. A varied count is tried on some of the runs."""
-    known, design = dict(study.fixed), study.design
+    known, design = study.fixed, study.design
     if VARIED in need.holds.reads:
         if need.status != Status.NOT_A_COUNT:
             return False
         box = Chunks.of_at_most(_RUNS_TRIED, design.shape[:-1])[0] + (slice(0, 1),)
         values = design.parameters(box, design.drawn(box))
-        known |= {leaf: values[item.name] for leaf, item in study.varied.items()}
+        known = known | {leaf: values[item.name] for leaf, item in study.varied.items()}
     return not evaluate([need.holds], known)[0].all()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError, located, nearest
 from ..kernels.algebra.graph import (
+    ZERO,
     Cells,
     Node,
     cells_of,
@@ -32,6 +33,7 @@ from .values import expression
 
 _FIELDS = ("file", "noise", "time", "value", "of", "from", "interval")
 _TRACKED = frozenset({SERIES, EFFECTIVE})
+_LONGEST_PLAIN_INTERVAL = 32  # in saved times; its terms take that much memory for each observation
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ class Observation:
             if self.since is None or series not in self.incidences:
                 return take(whole, (whole.size,), cells * len(times) + last)
             first = np.searchsorted(times, self.since, "right")
+            if (last - first).max() >= _LONGEST_PLAIN_INTERVAL:
+                row = cells * len(times)
+                return _sums(whole, row + first, row + last + 1)
             steps = np.arange(max((last - first).max() + 1, 1)).reshape(-1, *[1] * cells.ndim)
             parts = take(whole, (whole.size,), cells * len(times) + np.maximum(last - steps, 0))
             inside = constant(last - steps >= first)
@@ -79,6 +84,23 @@ class Observation:
             else (modelled - data) ** 2
         )
         return fold("add", terms, len(self.values), 0)
+
+
+def _sums(terms: Node, since: Cells, until: Cells) -> Node:
+    """Of the terms from each `since` up to its `until`, by way of pairs, pairs of pairs and so on.
+
+    A difference of running totals would be simpler, but is noise in a trough.
+    """
+    total = ZERO
+    while (is_open := since < until).any():
+        count = terms.size
+        for edge, cell in ((since, since), (until, until - 1)):
+            unpaired = take(terms, (count,), cell.clip(0, count - 1))
+            total += where(constant(is_open & (edge % 2 == 1)), unpaired, 0.0)
+        since, until = (since + 1) // 2, until // 2
+        pairs = 2 * np.arange(max(count // 2, 1))
+        terms = take(terms, (count,), pairs) + take(terms, (count,), (pairs + 1).clip(0, count - 1))
+    return total
 
 
 def read_observation(
