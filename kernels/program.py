@@ -91,6 +91,7 @@ class Trigger:
 class Assignment:
     target: Node  # a compartment's state, or a parameter's value
     cells: Cells  # for each cell of the event, the target's; negative where there is none
+    ranks: Cells | None = None  # in a rolled event, the place of each cell's statement among all
 
 
 @dataclass(frozen=True)

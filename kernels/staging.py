@@ -15,6 +15,7 @@ from .algebra.graph import ONE, ZERO, Node, Shape, fold, read, rebuild, rewrite,
 from .algebra.overflow import without_overflow
 from .algebra.products import Factor, factors, product
 from .program import FIXED, VARIED, Program
+from .rolling import Rolled, rolled
 
 OWN = "own"  # a value for each run
 SHARED = "shared"  # arrays that are the same for all runs, such as a contact matrix
@@ -24,6 +25,7 @@ SHARED = "shared"  # arrays that are the same for all runs, such as a contact ma
 class Staged:
     program: Program
     inputs: dict[Node, Node]  # each leaf in OWN or SHARED, and the expression that fills it
+    rolled: Rolled
 
 
 def is_static(node: Node) -> bool:
@@ -33,7 +35,8 @@ def is_static(node: Node) -> bool:
 def stage(program: Program) -> Staged:
     rates = program.rates + [c.derivative for c in program.compartments if c.derivative is not None]
     program = program.replaced(dict(zip(rates, _regroup(rates), strict=True)))
-    program = _well_conditioned(program)
+    short = rolled(_well_conditioned(program), is_static)
+    program = short.program
     roots = program.nodes()
     used: Counter[str] = Counter()
     leaves = {}
@@ -43,7 +46,7 @@ def stage(program: Program) -> Staged:
             leaves[node] = read(buffer, used[buffer], node.shape)
             used[buffer] += node.size
     staged = dict(zip(roots, rewrite(roots, replacements=leaves), strict=True))
-    return Staged(program.replaced(staged), {leaf: node for node, leaf in leaves.items()})
+    return Staged(program.replaced(staged), {leaf: node for node, leaf in leaves.items()}, short)
 
 
 def _well_conditioned(program: Program) -> Program:

@@ -44,6 +44,9 @@ def _value(node: Node, operands: list[Array], batch: int, xp: Any) -> Array:
             # A copy: JAX remembers an array that it has seen, in the precision of that time.
             value = np.array(node.detail, xp.result_type(float))
             return xp.asarray(value.reshape(node.shape + (1,) * batch))
+        case "stack":
+            runs = np.broadcast_shapes(*{x.shape[-batch:] for x in operands})
+            return np.array([np.broadcast_to(x, node.shape[1:] + runs) for x in operands], float)
         case "take":
             cells = node.detail if xp is np else node.detail.astype(np.int32)
             return operands[0].reshape(node.args[0].size, *operands[0].shape[-batch:])[cells]

@@ -31,6 +31,7 @@ class Frame:
     def open(self, builder: ir.IRBuilder, heap: LLVMValue, shared: LLVMValue) -> None:
         """Place all variables, zeroed, at the start of the kernel."""
         self._builder, self._heap = builder, heap
+        self._tables: dict[tuple[str, bytes], LLVMValue] = {}
         for buffer, cells in self.cells.items():
             self._buffers[buffer] = shared if buffer == SHARED else self.allocate(cells, zero=True)
 
@@ -57,6 +58,8 @@ class Frame:
 
     def table(self, values: NDArray[np.generic], kind: ir.Type) -> LLVMValue:
         """A pointer to read-only values, built into the kernel."""
-        content = ir.ArrayType(kind, values.size)(values.ravel().tolist())
-        table = cgutils.global_constant(self._builder.module, "table", content)
-        return self._builder.bitcast(table, kind.as_pointer())
+        key = (str(kind), values.tobytes())
+        if key not in self._tables:
+            content = ir.ArrayType(kind, values.size)(values.ravel().tolist())
+            self._tables[key] = cgutils.global_constant(self._builder.module, "table", content)
+        return self._builder.bitcast(self._tables[key], kind.as_pointer())

@@ -2,7 +2,19 @@
 
 import math
 
-from ..algebra.graph import ONE, ZERO, Node, by_precision, fold_all, spread, where
+from ..algebra.graph import (
+    ONE,
+    ZERO,
+    Node,
+    by_precision,
+    constant,
+    equal,
+    fold_all,
+    larger,
+    spread,
+    take,
+    where,
+)
 from ..algebra.routine import Code
 from ..program import Assignment, Program, Schedule
 from ..status import Status
@@ -67,8 +79,10 @@ class Events:
     def _apply(self, due: list[Node], amounts: list[Node]) -> None:
         code, program = self._code, self._program
         new, moves = dict[Node, Node](), []
+        latest: dict[Node, Node] = {}
         for event, fires, amount in zip(program.events, due, amounts, strict=True):
             if assignment := event.assigns:
+                fires = _not_overruled(assignment, fires, latest)
                 before = new.get(assignment.target, assignment.target)
                 new[assignment.target] = _assigned(assignment, before, fires, amount)
             else:
@@ -83,6 +97,16 @@ class Events:
             fail(code, fold_all("or", [short & beyond_round_off]), Status.OVERDRAWN)
             new[state] = where(short, 0.0, after)
         code.set(new)
+
+
+def _not_overruled(assignment: Assignment, fires: Node, latest: dict[Node, Node]) -> Node:
+    """Of the statements that assign one cell, the last counts. `latest` holds its rank so far."""
+    if assignment.ranks is None:
+        return fires
+    target, cells, ranks = assignment.target, assignment.cells, constant(assignment.ranks)
+    highest = spread(where(fires, ranks, -1.0), cells, target.shape, "larger")
+    latest[target] = larger(highest, latest.get(target, -ONE))
+    return fires & equal(ranks, take(latest[target], target.shape, cells.clip(0)))
 
 
 def _assigned(assignment: Assignment, before: Node, fires: Node, value: Node) -> Node:

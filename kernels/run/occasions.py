@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..algebra.graph import ZERO, Node, Shape, apply, equal, larger, where
 from ..algebra.routine import Code
 from ..program import ASSIGNED, TIME, Schedule, Solver, Trigger
@@ -13,11 +15,12 @@ class Calendar:
 
     def __init__(self, code: Code, solver: Solver, schedule: Schedule) -> None:
         self._code, self._solver, self._schedule = code, solver, schedule
-        self._past = code.variable()
-        times = (schedule.first, schedule.period, schedule.last)
+        times = [x for x in (schedule.first, schedule.period, schedule.last) if x is not None]
+        shape = np.broadcast_shapes(*(x.shape for x in times))
+        self._past = code.variable(shape)
         # Times that events assign, as they were at the last look.
-        self._seen = {x: code.variable() for x in times if x is not None and ASSIGNED in x.reads}
-        self._fired = code.variable()  # when it last did
+        self._seen = {x: code.variable(x.shape) for x in times if ASSIGNED in x.reads}
+        self._fired = code.variable(shape)  # when it last did
 
     def start(self) -> None:
         self._code.set({self._past: self._times_before(self._solver.start), self._fired: -math.inf})

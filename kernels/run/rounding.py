@@ -72,9 +72,16 @@ class _Offsets:
 
 def _take_turns(code: Code, whole: Node, source: Change, carried: Node, shape: Shape) -> None:
     turn = code.variable()
-    code.set({turn: 0.0})
-    with code.repeat_while(turn <= int(source.turns.max())):
+    turns = constant(source.turns)
+
+    def first_from(least: Node) -> Node:
+        """Most cells of a rolled event are not due, and a whole amount needs no turn."""
+        waits = (turns >= least) & (apply("floor", whole) < whole)
+        return fold_all("smaller", [where(waits, turns, math.inf)])
+
+    code.set({turn: first_from(ZERO)})
+    with code.repeat_while(turn < math.inf):
         rounded = apply("floor", whole + take(carried, shape, source.cells.clip(0)))
-        new = code.let(where(equal(constant(source.turns), turn), rounded, whole))
+        new = code.let(where(equal(turns, turn), rounded, whole))
         code.set({carried: carried + spread(whole - new, source.cells, shape)})
-        code.set({whole: new, turn: turn + 1})
+        code.set({whole: new, turn: first_from(turn + 1)})

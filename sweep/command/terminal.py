@@ -1,6 +1,7 @@
 """Text, tables and the progress bar. Users' text is never read as markup."""
 
 import contextlib
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +12,7 @@ from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table as Grid
 
+from ..execution.compiling import is_compiling
 from ..findings.forms import Alert, Finding, Section, Statement, Table, Title
 from ..wording import figure
 
@@ -107,5 +109,7 @@ def stoppable(advice: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        print(f"Stopped. {advice}", file=sys.stderr)
+        print(f"Stopped. {advice}", file=sys.stderr, flush=True)
+        if is_compiling():  # an orderly exit would wait for LLVM
+            os._exit(128 + received[-1])
         sys.exit(128 + received[-1])

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..kernels.algebra.arrays import evaluate
 from ..kernels.algebra.graph import Node
-from ..kernels.batch import Batch, Doubles, Outcome, subset
+from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, subset
 from ..kernels.program import Program
 from ..kernels.run.handover import Handover
 from ..kernels.staging import stage
 from ..kernels.status import AT_REST
 from ..kernels.steppers.choice import first_choice, may_come_to_rest, second_chances
 from .backend import NUMBA, Backend, Kernel
+from .compiling import compiled
 
 
 class Dispatcher:
@@ -21,6 +22,7 @@ class Dispatcher:
 
     def __init__(self, program: Program, backend: Backend = NUMBA) -> None:
         self._backend = backend
+        self._kernels: dict[Program, Kernel] = {}
         self.staged = staged = stage(backend.within_reach(program))
         is_auto = program.solver.stepper == "auto"
         self.first = first_choice(staged.program) if is_auto else program.solver.stepper
@@ -33,36 +35,52 @@ class Dispatcher:
             self.programs[self.first] = self._handover.first
 
     def kernel(self, stepper: str) -> Kernel:
-        return self._backend.kernel(self.programs[stepper], self.staged.inputs)
+        return self._kernel(self.programs[stepper], cancel_flag())
 
     def __call__(self, batch: Batch) -> tuple[Outcome, set[str]]:
         """Also says which steppers were used."""
+        rolled = self.staged.rolled
+        if not rolled.joins_outputs:
+            return self._solve(batch)
+        outcome, used = self._solve(replace(batch, into={}, score=None, keeps_series=True))
+        return rolled.as_written(outcome, batch), used
+
+    def _kernel(self, program: Program, cancelled: np.ndarray) -> Kernel:
+        if program not in self._kernels:
+            build = functools.partial(self._backend.kernel, program, self.staged.inputs)
+            self._kernels[program] = compiled(build, lambda: bool(cancelled.any()))
+        return self._kernels[program]
+
+    def _run(self, program: Program, inputs: Known, batch: Batch) -> Outcome:
+        return self._kernel(program, batch.cancelled)(inputs, batch)
+
+    def _solve(self, batch: Batch) -> tuple[Outcome, set[str]]:
         used = {self.first}
         if self._handover:
             batch = replace(batch, score=None, keeps_series=True)  # a score needs whole series
             outcome, is_handed_over = self._in_two_parts(self._handover, batch)
             used |= {"stiff"} if is_handed_over else set()
         else:
-            outcome = self.kernel(self.first)(self._inputs(batch), batch)
+            outcome = self._run(self.programs[self.first], self._inputs(batch), batch)
         if not outcome.status.any():
             return outcome, used
         for stepper, endings in self._chances.items():
             again = np.flatnonzero(np.isin(outcome.status, endings))
             if again.size:
                 retry = _part(batch, again)
-                outcome.put(again, self.kernel(stepper)(self._inputs(retry), retry))
+                outcome.put(again, self._run(self.programs[stepper], self._inputs(retry), retry))
                 used.add(stepper)
         return outcome, used
 
     def _in_two_parts(self, handover: Handover, batch: Batch) -> tuple[Outcome, bool]:
         inputs = self._inputs(batch)
-        outcome, variables = handover.split(self.kernel(self.first)(inputs, batch))
+        outcome, variables = handover.split(self._run(handover.first, inputs, batch))
         resting = np.flatnonzero(outcome.status == AT_REST)
         if resting.size:
             runs = slice(None) if resting.size == batch.runs else resting
             given = subset(inputs, runs) | handover.given(variables[:, runs])
             rest = replace(batch, runs=len(resting), into={})
-            second = self._backend.kernel(handover.second, self.staged.inputs)(given, rest)
+            second = self._run(handover.second, given, rest)
             handover.keep_earlier(outcome, runs, second, given, batch.times)
             outcome.put(runs, second)
         return outcome, bool(resting.size)

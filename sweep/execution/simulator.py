@@ -13,6 +13,7 @@ from ..kernels.algebra.arrays import evaluate
 from ..kernels.algebra.graph import ZERO, Node, leaves, read, walk
 from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, summaries
 from ..kernels.program import SERIES, VARIED
+from ..kernels.rolling import MOST_UNROLLED, is_long
 from ..kernels.run.floor import delicate, is_below_floor
 from ..kernels.run.sparsity import is_sparse
 from ..kernels.status import Status
@@ -146,6 +147,14 @@ class Simulator:
             np.where(solution.is_kept, np.broadcast_to(x, (len(seen.values), request.runs)), np.nan)
             for seen, x in zip(observations, solution.over_tracks(nodes), strict=True)
         ]
+
+    @property
+    def draws_rolled(self) -> bool:
+        """Whether it draws together what was written as separate flows or events."""
+        program = self.study.program
+        return bool(program.solver.seeds) and (
+            is_long(program) or len(program.events) > MOST_UNROLLED
+        )
 
     def compile(self) -> None:
         self._dispatcher.kernel(self._dispatcher.first)

@@ -18,7 +18,7 @@ from ..study.study import Study
 from ..study.variation import SAMPLES
 
 FORMAT_VERSION = 1
-DRAWS = 2  # the edition of seeded draws. In 2, those of large Gillespie models changed
+DRAWS = 2  # the edition of seeded draws. In 2, those of large stochastic models changed
 FIT = "fit_method"  # an attribute that only the result of a fit has
 _INCIDENTAL = ("seed", "conclusion")  # keys that do not make another study
 _FORMAT, _PROVENANCE = "format_version", "provenance"

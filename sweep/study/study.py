@@ -14,7 +14,10 @@ from ..errors import InputError
 from ..kernels.algebra.graph import Node, add_up, apply, equal, read
 from ..kernels.batch import Doubles
 from ..kernels.program import VARIED, Program
+from ..kernels.rolling import is_long
+from ..kernels.staging import stage
 from ..kernels.status import Status
+from ..kernels.steppers.random import drawn_shapes, seed_inputs
 from ..language.events import events_of
 from ..language.model import RESERVED, Model, Rule, read_model
 from ..language.names import spelled
@@ -197,11 +200,22 @@ def read_study(recipe: Recipe) -> Study:
         events,
         system.parameters,
     )
+    if settings.method == "binomial":
+        program = _with_streams(program)
     return Study(
         *(recipe, model, system, design, clock, settings, program, varied),
         *(outputs, observations, wanted.requirements + needs, wanted.stability),
         *(wanted.baselines, search),
     )
+
+
+def _with_streams(program: Program) -> Program:
+    """The flows of a long model are drawn together once they are rolled, and need more streams."""
+    if not is_long(program):
+        return program
+    short = stage(program).program
+    seeds = seed_inputs(drawn_shapes(short.compartments, short.flows))
+    return replace(program, solver=replace(program.solver, seeds=seeds))
 
 
 def _whole_counts(system: System) -> list[Requirement]:
@@ -225,6 +239,8 @@ def _outputs(recipe: Recipe, model: Model, wanted: Outputs) -> list[Output]:
         return [wanted.add(name, [], Reference(span, name), span) for name, span in spans.items()]
     section = recipe.sections["outputs"]
     entries = section.value if isinstance(section.value, list) else section.items().values()
+    cure = "Ask for a series, or for an output with a dimension."
+    limits.check(len(entries), limits.OUTPUTS, "outputs", section.where, cure)
     outputs = []
     for entry in entries:
         match parse_expression(entry.where):
