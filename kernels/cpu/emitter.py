@@ -109,8 +109,11 @@ class Emitter:
     def _overlapping(self, by_shape: dict[Shape, dict[Node, Node]]) -> bool:
         """Whether one cell's store could come before another cell's load of the same place."""
         targets = {target for shape, group in by_shape.items() if shape for target in group}
+        buffers = {target.detail[0] for target in targets}
         for shape, group in by_shape.items():
-            for node in walk(group.values(), self._ready):
+            for node in walk(group.values(), lambda x: self._ready(x) or not x.reads & buffers):
+                if not node.reads & buffers:
+                    continue
                 crosswise = node.op in ("take", "fold") or node.shape != shape
                 if crosswise and not self._ready(node) and targets.intersection(leaves([node])):
                     return True
