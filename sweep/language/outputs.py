@@ -104,7 +104,7 @@ class Outputs:
         if name not in expressions.values:  # later outputs may use this one
             expressions.values[name], model.axes[name] = value, axes
 
-        periods = {
+        missing = self._first_times | {
             leaf
             for (kind, _), leaf in self.stability.leaves.items()
             if kind == "equilibrium_period"
@@ -115,7 +115,7 @@ class Outputs:
         yes_no |= value is self.stability.leaves.get(("equilibrium_stable", ZERO))
         value = self.from_results(value)
         description = expression.span.comment or model.description(expression.span.text)
-        optional = any(node in self._first_times or node in periods for node in walk([value]))
+        optional = bool(missing.intersection(walk([value])))
         return Output(
             name, value, axes, span, expression.span.text, is_time, yes_no, optional, description
         )
