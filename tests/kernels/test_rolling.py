@@ -48,6 +48,7 @@ def test_a_short_program_stays_straight_code():
     assert [state.shape for state in staged(study(chain(60))).states] == [()] * 61
 
 
+@pytest.mark.slow_on_jax
 def test_a_chain_is_a_poisson_distribution(backend):
     wanted = {f"x{n}": f"final(X{n})" for n in range(COUNT)} | {"everyone": "final(N)"}
     result = run(chain(COUNT), 60, outputs=wanted)
@@ -56,6 +57,7 @@ def test_a_chain_is_a_poisson_distribution(backend):
     assert result.everyone.item() == approx(200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gillespie", "binomial"])
 def test_a_stochastic_chain_has_its_mean(method):
     steps = " + ".join(f"{n} * X{n}" for n in range(COUNT + 1))
