@@ -1,5 +1,7 @@
 """What all charts share: their panels, colours and text."""
 
+import math
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,16 +14,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter
 
-from ..analysis.labels import label_of, runs_per_scenario
+from ..analysis.labels import description_of, label_of, runs_per_scenario, unit_of
 from ..colours import COLOURS
+from ..designs.design import SCENARIO
 from ..wording import figure, percent, settings
 
 MOST_PANELS = 4
-_WIDTH, _HEIGHT, _NOTE_LINE = 9.6, 3.7, 0.17  # inches
+_WIDTH, HEIGHT, _FURTHER_ROW, _NOTE_LINE = 9.6, 3.7, 2.4, 0.17  # inches
 LETTERS_ACROSS = 110  # of axis labels, shared among the panels of a row
 FAN_QUANTILES = [0.025, 0.25, 0.5, 0.75, 0.975]
 BAND_OPACITY = 0.18
 CROSS_HEIGHT = 0.02  # of the panel: where a run without a value is marked
+FITS = "fits the data"
+_REPRODUCTION_NUMBERS = ("R0", "Rt", "Re", "Reff", "R_eff")
+_MOST_LINES = 8  # of any text
 _TICKS_ACROSS, _FEWEST_TICKS = 9, 3
 _LOG_RATIO, _LOG_MEDIAN = 30, 0.25  # a log axis needs a wide range, and a median low in it
 
@@ -35,7 +41,7 @@ class Chart:
     title: str
     # Draws, and returns the caption's sentences.
     draw: Callable[[SubFigure], Iterable[str]] = field(repr=False)
-    height: float = _HEIGHT
+    height: float = HEIGHT
     is_usual: bool = True  # else it is drawn only when its kind is asked for
 
 
@@ -56,7 +62,7 @@ def render(charts: Sequence[Chart], notes: Sequence[str] = ()) -> Figure:
 
 def text(words: object, width: int = 45) -> str:
     """Wrapped, and with no dollar that Matplotlib would take for mathematics."""
-    lines = (textwrap.fill(line, width, max_lines=4) for line in str(words).split("\n"))
+    lines = (textwrap.fill(line, width, max_lines=_MOST_LINES) for line in str(words).split("\n"))
     return "\n".join(lines).replace("$", r"\$")
 
 
@@ -74,12 +80,62 @@ def panels(part: SubFigure, count: int = 1, rows: int = 1, **options: Any) -> li
     return list(axes[:count])
 
 
+def rows_for(count: int) -> int:
+    return math.ceil(count / MOST_PANELS)
+
+
+def height_for(count: int, one_row: float = HEIGHT) -> float:
+    """Of a chart with so many panels."""
+    return one_row + _FURTHER_ROW * max(rows_for(count) - 1, 0)
+
+
+def letters_for(count: int) -> int:
+    """How wide the label of each of so many panels may be."""
+    return LETTERS_ACROSS // math.ceil(count / rows_for(count))
+
+
 def _tick(value: float, _: object) -> str:
     return f"{value:,.10g}" if 1 <= abs(value) < 1e9 else figure(value, 8)
 
 
+def title_of(output: xr.DataArray) -> str:
+    """Its description or formula, after its name unless that would say the name twice."""
+    name, description = str(output.name), description_of(output)
+    formula = str(output.attrs.get("formula", name))
+    if output.attrs.get("found"):
+        return formula[0].upper() + formula[1:]
+    words = description or formula
+    if re.search(rf"\b{re.escape(name)}\b", words, re.IGNORECASE if len(name) > 1 else 0):
+        return words
+    return f"{name}: {description}" if description else f"{name} = {formula}"
+
+
+def axis_label(variable: xr.DataArray) -> str:
+    """An output is described in the title already."""
+    if "formula" not in variable.attrs:
+        return label_of(variable)
+    unit = unit_of(variable)
+    name = str(variable.name)
+    if variable.attrs.get("found") and (description := description_of(variable)):
+        name = f"{name}: {description}"
+    return f"{name} ({unit})" if unit else name
+
+
 def name_axis(panel: Axes, which: str, variable: xr.DataArray, width: int = 42) -> None:
-    getattr(panel, f"set_{which}label")(text(label_of(variable), width))
+    getattr(panel, f"set_{which}label")(text(axis_label(variable), width))
+
+
+def is_reproduction_number(output: xr.DataArray) -> bool:
+    formula = str(output.attrs.get("formula")).removesuffix("()")
+    is_named_so = output.name in _REPRODUCTION_NUMBERS or formula in _REPRODUCTION_NUMBERS
+    return is_named_so and not output.attrs.get("yes_no")
+
+
+def mark_threshold(panel: Axes, which: str, output: xr.DataArray) -> None:
+    """A reproduction number is read against 1."""
+    if is_reproduction_number(output):
+        rule = panel.axhline if which == "y" else panel.axvline
+        rule(1, color="black", linestyle=":", linewidth=1)
 
 
 def scale_axis(panel: Axes, which: str, values: np.ndarray) -> None:
@@ -94,6 +150,8 @@ def facets(array: xr.DataArray, dim: str | None) -> list[tuple[str, xr.DataArray
     """The array at each place along a dimension, with a label."""
     if dim is None:
         return [("", array)]
+    if dim == SCENARIO and array[dim].dtype.kind != "f":
+        return [(str(x), array.isel({dim: i})) for i, x in enumerate(array[dim].values)]
     return [(settings({dim: x}, 4), array.isel({dim: i})) for i, x in enumerate(array[dim].values)]
 
 
@@ -106,11 +164,12 @@ def colours(array: xr.DataArray, dim: str | None) -> list[Any]:
 
 
 def legend(part: SubFigure, entries: dict[str, Any]) -> None:
-    """To the right of the last panel."""
+    """To the right of the panels."""
     if entries := {label: handle for label, handle in entries.items() if label}:
         labels = [text(label, 28) for label in entries]
         place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-        part.axes[-1].legend(entries.values(), labels, frameon=False, fontsize=8, **place)
+        last = max(part.axes, key=lambda panel: panel.get_position().x1)
+        last.legend(entries.values(), labels, frameon=False, fontsize=8, **place)
 
 
 def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None]) -> str:

@@ -4,7 +4,7 @@ import xarray as xr
 
 from ..errors import InputError, listing, nearest
 from ..store.provenance import FIT
-from . import fits, indices, lines, maps, spreads
+from . import comparison, fits, indices, lines, maps, spreads
 from .chart import Chart
 
 
@@ -12,7 +12,8 @@ def charts_for(
     result: xr.Dataset, output: str | None = None, kind: str | None = None
 ) -> list[Chart]:
     """In the order of the outputs, after those of the whole result."""
-    sources = (fits,) if FIT in result.attrs else (fits, maps, lines, spreads, indices)
+    every = (fits, comparison, maps, lines, spreads, indices)
+    sources = (fits,) if FIT in result.attrs else every
     charts = [chart for source in sources for chart in source.charts(result)]
     if output is not None:
         names = [chart.output for chart in charts if chart.output]

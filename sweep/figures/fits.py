@@ -1,7 +1,7 @@
 """The model over its data, and the posterior's parameters in pairs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -14,8 +14,11 @@ from ..analysis.labels import score_of
 from ..analysis.predictions import Comparison, Predictor
 from ..analysis.thinning import quantiles, spaced
 from ..colours import BLUE
+from ..designs.design import SCENARIO
+from ..execution.simulator import Request, Simulator
 from ..store.provenance import FIT
 from ..store.rerun import study_behind
+from ..study.study import Study
 from ..wording import settings
 from .chart import (
     BAND_OPACITY,
@@ -28,6 +31,7 @@ from .chart import (
     text,
 )
 from .lines import fan
+from .scenarios import each_scenario, stacked
 from .spreads import bin_edges, histogram
 
 _DRAWS, _DOTS, _MOST_PARAMETERS, _MOST_PANELS = 400, 3000, 6, 12
@@ -38,12 +42,12 @@ _FIT_MARGIN, _FIT_ROW, _PAIRS_MARGIN, _PAIRS_ROW = 1.2, 2.5, 1.5, 1.7  # inches
 def charts(result: xr.Dataset) -> Iterator[Chart]:
     if score := score_of(result):
         is_fit = FIT in result.attrs
-        best = [] if is_fit else best_runs(result, score)
-        if is_fit or best:
+        if is_fit or best_runs(result, score):
             predictor = Predictor(study_behind(result))
             groups = _grouped(predictor.comparisons)
             height = _FIT_MARGIN + _FIT_ROW * math.ceil(len(groups) / _COLUMNS)
-            draw = partial(_over_data, result, predictor, groups, {} if is_fit else best[0][1])
+            height *= len(each_scenario(result))
+            draw = partial(stacked, result, partial(_over_data, result, score, predictor, groups))
             is_usual = is_fit or any(c.times is not None for c in predictor.comparisons)
             yield Chart("fit", None, "The model beside the data", draw, height, is_usual)
     if "draw" in result.dims:
@@ -68,15 +72,35 @@ def _grouped(comparisons: list[Comparison]) -> list[list[int]]:
     return list(groups.values())[:_MOST_PANELS]
 
 
+def _points(result: xr.Dataset, study: Study, best: Mapping[str, object]) -> dict[str, np.ndarray]:
+    """The values of all that the study varies: those of the best run, or else a fit's."""
+    sought = study.search.name if study.search else None
+    points = {}
+    for name in (item.name for item in study.varied.values() if item.name != sought):
+        if name == SCENARIO and study.design.scenarios:
+            points[name] = np.array([float(study.design.scenarios.index(result[name].item()))])
+        else:
+            points[name] = np.ravel(np.asarray(best.get(name, result[name])))
+    if sought:
+        points[sought] = Simulator(study)(Request(points, 1)).values[sought]
+    return points
+
+
 def _over_data(
-    result: xr.Dataset,
+    whole: xr.Dataset,
+    score: str,
     predictor: Predictor,
     groups: list[list[int]],
-    best: dict[str, float],
+    scenario: dict[str, int],
     part: SubFigure,
 ) -> list[str]:
-    study = predictor.study
-    points = {v.name: np.ravel(best.get(v.name, result[v.name])) for v in study.varied.values()}
+    study, result = predictor.study, whole.isel(scenario)
+    best: Mapping[str, object] = {}
+    if FIT not in result.attrs:
+        if not (leaders := best_runs(result, score)):
+            return ["No run can be compared with the data."]
+        best = {name: x for name, x in leaders[0][1].items() if name not in scenario}
+    points = _points(result, study, best)
     count = max(map(len, points.values()), default=1)
     picks = (
         np.zeros(_DRAWS, int) if study.design.replicates and count == 1 else spaced(count, _DRAWS)
@@ -100,7 +124,8 @@ def _over_data(
         words.append(f"The best run, at {settings(best, 4)}.")
     if len(picks) > 1:
         words.append(
-            "Bands hold 50% and 95% of the model's runs. They leave out the noise of the data."
+            "The line is the median, and no single run. Bands hold 50% and 95% of the model's runs. "
+            "They leave out the noise of the data."
         )
     return words
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,22 @@ from matplotlib.figure import SubFigure
 from ..analysis.drivers import Drivers, drivers
 from ..analysis.labels import described, outputs_of, score_of
 from ..colours import BLUE, COLOURS, ORANGE
+from ..designs.design import SCENARIO
 from ..errors import InputError
 from ..store.provenance import Provenance
-from .chart import BAND_OPACITY, Chart, legend, name_axis, panels, text
+from .chart import (
+    BAND_OPACITY,
+    Chart,
+    legend,
+    letters_for,
+    name_axis,
+    panels,
+    rows_for,
+    text,
+    title_of,
+)
+from .scenarios import each_scenario
+from .timespan import while_active
 
 _MOST_BARS = 15
 _MEANINGS = {
@@ -22,6 +36,8 @@ _MEANINGS = {
     "mu_star": "mean size of the effect (μ*)",
 }
 _SERIES_HEIGHT, _LEAST_HEIGHT, _MARGIN, _BAR_HEIGHT = 3.7, 3, 1.6, 0.36  # inches
+
+Key = dict[str, Any]  # the entries of a legend
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
@@ -32,49 +48,77 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
         sample.checksum or score_of(result)
     )
     for name in outputs_of(result):
-        title = f"What drives {described(result[name])}"
+        title = f"{title_of(result[name])}: what drives it"
         if "time" in result[name].dims:
-            title, height = f"{title}, over time", _SERIES_HEIGHT
+            title, height = f"{title} over time", _SERIES_HEIGHT
         else:
             bars = min(len(sample.parameters), _MOST_BARS)
             height = max(_MARGIN + _BAR_HEIGHT * bars, _LEAST_HEIGHT)
+        height *= rows_for(len(each_scenario(result)))
         yield Chart("sensitivity", name, title, partial(_draw, result, name), height, is_usual)
 
 
 def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
-    (panel,) = panels(part)
-    try:
-        found = drivers(result, name)
-    except InputError as error:
-        panel.set_axis_off()
-        return [f"There are no indices: {error}"]
+    scenarios, cut = dict(each_scenario(result)), ""
+    if "time" in result[name].dims:
+        result, cut = while_active(result, [name], {SCENARIO: len(scenarios)})
+    found: dict[str, Drivers] = {}
+    notes: dict[str, list[str]] = {}  # each, and the scenarios of which it holds
+    for scenario, place in scenarios.items():
+        try:
+            one = drivers(result.isel(place), name)
+        except InputError as error:
+            notes.setdefault(f"There are no indices: {error}", []).append(scenario)
+            continue
+        if _sizes(one).any():
+            found[scenario] = one
+        for note in (
+            one.notes if scenario in found else one.notes or ["It is the same in every run."]
+        ):
+            notes.setdefault(note, []).append(scenario)
+    words = _panels(result, found, part) if found else []
+    for note, names in notes.items():
+        words.append(note if len(names) == len(scenarios) else f"In {', '.join(names)}: {note}")
+    return [*words, cut]
+
+
+def _sizes(found: Drivers) -> np.ndarray:
     sizes = abs(found.indices[found.ranked_by]).fillna(0)
-    order = np.argsort(
-        -(sizes.mean("time") if "time" in sizes.dims else sizes).values, kind="stable"
-    )
-    if "time" in sizes.dims:
+    return (sizes.mean("time") if "time" in sizes.dims else sizes).values
+
+
+def _panels(result: xr.Dataset, found: dict[str, Drivers], part: SubFigure) -> list[str]:
+    """One for each scenario, with the parameters in the same order and on the same scale."""
+    first = next(iter(found.values()))
+    order = np.argsort(-np.max([_sizes(one) for one in found.values()], axis=0), kind="stable")
+    if "time" in first.indices.dims:
         draw, most = _over_time, len(COLOURS)
-    elif found.method == "morris":
+    elif first.method == "morris":
         draw, most = _plane, len(COLOURS)
     else:
         draw, most = _bars, _MOST_BARS
-    indices = found.indices.isel(parameter=order[:most])
-    labels = [described(result[parameter]) for parameter in indices.parameter.values]
-    words = [draw(part, panel, found, indices, labels)]
-    if not sizes.any():
-        words.append("It is the same in every run.")
+    names = first.indices.parameter.values[order[:most]]
+    labels = [described(result[name]) if name in result.coords else str(name) for name in names]
+    axes = panels(part, len(found), rows_for(len(found)), sharex=True, sharey=True)
+    for panel, (scenario, one) in zip(axes, found.items(), strict=True):
+        key, meaning = draw(panel, one, one.indices.isel(parameter=order[:most]), labels)
+        panel.set_title(text(scenario, 24), size=9)
+        panel.set_xlabel(text(panel.get_xlabel(), letters_for(len(axes))))
+        panel.tick_params(labelbottom=True)
+        if panel is not axes[0]:
+            panel.set_ylabel("")
+    legend(part, key)
+    words = [meaning]
     if len(order) > most:
         words.append(f"Only the {most} that matter most are shown.")
-    if found.scenario:
-        words.append(f"At {found.scenario}.")
-    return [*words, *found.notes]
+    if first.scenario:
+        words.append(f"At {first.scenario}.")
+    return words
 
 
-def _bars(
-    part: SubFigure, panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]
-) -> str:
+def _bars(panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]) -> tuple[Key, str]:
     places = np.arange(len(labels))
-    panel.set_yticks(places, [text(label, 40) for label in labels])
+    panel.set_yticks(places, [text(label, 30) for label in labels])
     panel.set(xlabel=_MEANINGS[found.ranked_by], ylim=(len(labels) - 0.4, -0.6))
     panel.axvline(0, color="black", linewidth=0.6)
     if found.method == "prcc":
@@ -82,7 +126,10 @@ def _bars(
             places, indices.prcc, 0.7, color=[BLUE if x > 0 else ORANGE for x in indices.prcc]
         )
         panel.set_xlim(-1, 1)
-        return "To the right, more of the parameter gives more of the output; to the left, less."
+        return (
+            {},
+            "To the right, more of the parameter gives more of the output; to the left, less.",
+        )
     key = {}
     for index, label, shift, colour in (
         ("S1", "alone (S1)", -0.19, BLUE),
@@ -90,14 +137,11 @@ def _bars(
     ):
         errors = indices.get(f"{index}_conf")
         key[label] = panel.barh(places + shift, indices[index], 0.38, xerr=errors, color=colour)
-    legend(part, key)
     whiskers = " Whiskers are 95% intervals." if "ST_conf" in indices else ""
-    return "'In all' includes what a parameter does together with others." + whiskers
+    return key, "'In all' includes what a parameter does together with others." + whiskers
 
 
-def _plane(
-    part: SubFigure, panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]
-) -> str:
+def _plane(panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]) -> tuple[Key, str]:
     key = {}
     for i, (label, colour, marker) in enumerate(zip(labels, COLOURS, "osD^vP*X", strict=False)):
         one = indices.isel(parameter=i)
@@ -110,13 +154,15 @@ def _plane(
         )
     panel.set(xlabel=_MEANINGS["mu_star"], ylabel="spread of the effect (σ)")
     panel.update_datalim([(0, 0)])
-    legend(part, key)
-    return "Further right matters more. Higher up, the effect bends or depends on other parameters."
+    return (
+        key,
+        "Further right matters more. Higher up, the effect bends or depends on other parameters.",
+    )
 
 
 def _over_time(
-    part: SubFigure, panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]
-) -> str:
+    panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]
+) -> tuple[Key, str]:
     key, index = {}, found.ranked_by
     for i, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
         one = indices.isel(parameter=i)
@@ -129,5 +175,4 @@ def _over_time(
         lowest = -1 if index == "prcc" else 0
         panel.set_ylim(lowest - 0.05, 1.1)
     name_axis(panel, "x", indices.time)
-    legend(part, key)
-    return "Bands are 95% intervals." if f"{index}_conf" in indices else ""
+    return key, "Bands are 95% intervals." if f"{index}_conf" in indices else ""

@@ -1,6 +1,7 @@
 """Curves and fans over time, and an output against a parameter."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,35 +12,63 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import described, grid_of, label_of, outputs_of, runs_per_scenario, strata_of
+from ..analysis.labels import outputs_of, runs_per_scenario, strata_of
 from ..analysis.overview import extent
-from ..analysis.thinning import means, quantiles, thinned
+from ..analysis.thinning import means, quantiles, spaced, thinned
 from ..colours import COLOURS, FAILED
+from ..designs.design import SCENARIO
 from .chart import (
     BAND_OPACITY,
     CROSS_HEIGHT,
     FAN_QUANTILES,
-    LETTERS_ACROSS,
+    FITS,
     MOST_PANELS,
     Chart,
     colours,
     facets,
+    height_for,
     left_out,
     legend,
+    letters_for,
+    mark_threshold,
     name_axis,
     panels,
+    rows_for,
     scale_axis,
     text,
+    title_of,
 )
 from .maps import suits_a_map
+from .scenarios import numeric_axes, scenarios_in
+from .timespan import while_active
 
 _POINTS, _LINES, _FANS = 1000, 8, 3
 _MOST_MARKERS = 25
 _LEAST_VISIBLE = 0.05  # of the tallest curve
+_WHOLE_RUNS = 6  # in a panel, shared among its fans
+_BANDS = "The bands hold half of the runs, and 95% of them."
+_NO_SINGLE_RUN = (
+    "The thick line is the median at each time. It is no single epidemic: runs peak at different "
+    "times, so its peak may be lower than theirs. The thin lines are a few whole runs."
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which dimension runs along the chart, which gives the colours, and which the panels."""
+
+    x: str
+    hue: str | None
+    split: str | None
+    most: dict[str, int]  # places drawn along each
+
+    @property
+    def panels(self) -> int:
+        return self.most[self.split] if self.split else 1
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
-    grid, names = grid_of(result), outputs_of(result)
+    grid, names = numeric_axes(result), outputs_of(result)
     is_drawn = runs_per_scenario(result) > 1
     plain = [
         n for n in names if result[n].formula == n and result[n].size == result.sizes.get("time")
@@ -52,13 +81,35 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
     for name in names:
         output, strata = result[name], strata_of(result, name)
         if "time" in output.dims:
-            draw = partial(_lines, result, name, "time", strata + grid)
-            title, is_usual = f"{described(output)}, over time", len(plain) < 2 or name not in plain
-            yield Chart("fan" if is_drawn else "curves", name, title, draw, is_usual=is_usual)
+            layout, kind = (
+                _layout(result, name, "time", strata + grid),
+                "fan" if is_drawn else "curves",
+            )
+            title, is_usual = f"{title_of(output)}, over time", len(plain) < 2 or name not in plain
         elif grid:
-            draw = partial(_lines, result, name, grid[0], strata + grid[1:])
-            title = f"{described(output)}, against {grid[0]}"
-            yield Chart("response", name, title, draw, is_usual=not suits_a_map(result))
+            layout, kind = _layout(result, name, grid[0], strata + grid[1:]), "response"
+            title, is_usual = f"{title_of(output)}, against {grid[0]}", not suits_a_map(result)
+        else:
+            continue
+        draw = partial(_lines, result, name, layout)
+        yield Chart(kind, name, title, draw, height_for(layout.panels), is_usual)
+
+
+def _layout(result: xr.Dataset, name: str, x: str, others: list[str]) -> Layout:
+    """Scenarios are all drawn. Fans that would hide each other get a panel each."""
+    has_bands = runs_per_scenario(result) > 1 and not result[name].attrs.get("yes_no")
+    hues, splits = _FANS if has_bands else _LINES, MOST_PANELS
+    hue, split = [*others, None, None][:2]
+    if count := len(scenarios_in(result)):
+        if count > hues or (has_bands and x == "time") or (hue and split):
+            split, splits = SCENARIO, count
+        else:
+            hue, split = SCENARIO, hue
+    elif has_bands and hue and not split and hues < result.sizes[hue] <= _LINES:
+        hue, split, splits = None, hue, _LINES
+    most = {x: _POINTS // 2 if has_bands else _POINTS}
+    most |= {d: min(n, result.sizes[d]) for d, n in ((hue, hues), (split, splits)) if d}
+    return Layout(x, hue, split, most)
 
 
 def fan(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, marker: str = "") -> Any:
@@ -72,30 +123,33 @@ def fan(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, marker: str
 
 def _together(result: xr.Dataset, names: list[str], part: SubFigure) -> list[str]:
     (panel,), key = panels(part), {}
+    result, cut = while_active(result, names, {})
     for name, colour in zip(names, COLOURS, strict=False):
         values = thinned(result, name, {"time": _POINTS})
-        key[label_of(values)] = panel.plot(values.time, values.values.ravel(), color=colour)[0]
+        key[title_of(values)] = panel.plot(values.time, values.values.ravel(), color=colour)[0]
     name_axis(panel, "x", result.time)
     legend(part, key)
-    return [left_out(result, values, ["time"])]
+    return [cut, left_out(result, values, ["time"])]
 
 
-def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFigure) -> list[str]:
-    hue, split = [*others, None, None][:2]
+def _whole_runs(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, count: int) -> None:
+    """The same draws in every panel, and from all over the sample."""
+    panel.plot(x, values[:, spaced(values.shape[1], count)], color=colour, linewidth=0.5, alpha=0.8)
+
+
+def _lines(result: xr.Dataset, name: str, layout: Layout, part: SubFigure) -> list[str]:
+    x, hue, split, most = layout.x, layout.hue, layout.split, layout.most
     is_drawn = runs_per_scenario(result) > 1
     yes_no = bool(result[name].attrs.get("yes_no"))
-    most = {
-        x: _POINTS // 2 if is_drawn else _POINTS,
-        str(hue): _FANS if is_drawn and not yes_no else _LINES,
-    }
-    most[str(split)] = MOST_PANELS
+    is_fan = is_drawn and not yes_no and x == "time"
+    result, cut = while_active(result, [name], most) if x == "time" else (result, "")
     shown = thinned(result, name, most)
     least = None if is_drawn or x == "time" else least_allowed(result)
     key: dict[str, Any] = {}
     fits = None if least is None else thinned(result, "log_likelihood", most) >= least
     along = shown[x].values
     marker = "o" if len(along) <= _MOST_MARKERS else ""
-    axes = panels(part, shown.sizes.get(str(split), 1), sharey=True)
+    axes = panels(part, layout.panels, rows_for(layout.panels), sharey=True)
     for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
         for colour, (label, line) in zip(colours(shown, hue), facets(facet, hue), strict=True):
             values = line.transpose(x, ...).values.reshape(len(along), -1)
@@ -103,6 +157,9 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
                 key[label] = panel.plot(along, means(values), color=colour, marker=marker, ms=4)[0]
             else:
                 key[label] = fan(panel, along, values, colour, marker)
+            if is_fan:
+                key[label].set_linewidth(2.2)
+                _whole_runs(panel, along, values, colour, _WHOLE_RUNS // most.get(str(hue), 1))
             if fits is not None:
                 good = fits.sel({d: line[d] for d in fits.dims if d in (hue, split)}).values.ravel()
                 panel.plot(along[good], values[good, 0], "o", color="black", markersize=3)
@@ -115,7 +172,8 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
                     transform=panel.get_xaxis_transform(),
                 )[0]
         panel.set_title(text(title, 30), size=9)
-        name_axis(panel, "x", result[x], LETTERS_ACROSS // len(axes))
+        name_axis(panel, "x", result[x], letters_for(len(axes)))
+        mark_threshold(panel, "y", shown)
         if x != "time":
             scale_axis(panel, "x", along)
     name_axis(axes[0], "y", result[name])
@@ -124,11 +182,9 @@ def _lines(result: xr.Dataset, name: str, x: str, others: list[str], part: SubFi
             ylim=(-0.05, 1.05), ylabel=text(f"{name}: {'probability' if is_drawn else '1 is yes'}")
         )
     if fits is not None:
-        key["fits the data (95%)"] = Line2D(
-            [], [], color="black", marker="o", markersize=3, linestyle=""
-        )
+        key[FITS] = Line2D([], [], color="black", marker="o", markersize=3, linestyle="")
     legend(part, key)
     words = []
     if is_drawn and not yes_no:
-        words.append("The line is the median. The bands hold half of the runs, and 95% of them.")
-    return [*words, left_out(result, shown, [x, hue, split])]
+        words = [_NO_SINGLE_RUN if is_fan else "The line is the median.", _BANDS]
+    return [*words, cut, left_out(result, shown, [x, hue, split])]

@@ -30,10 +30,10 @@ def plot(
     """A Matplotlib figure, with a row for each chart that suits the result.
 
     Args:
-        result: That of a run or a fit, or its path. To choose a scenario, slice it with `sel`.
+        result: That of a run or a fit, or its path. To draw a part, slice it with `sel`.
         output: Draw only this output.
-        kind: Draw only "curves", "fan", "response", "heatmap", "histogram", "bars", "scatter",
-            "sensitivity", "fit" or "pairs".
+        kind: Draw only "curves", "fan", "response", "heatmap", "comparison", "histogram",
+            "bars", "scatter", "sensitivity", "fit" or "pairs".
         out: A .png, .svg or .pdf file to write as well.
         overwrite: Replace that file.
     """
@@ -49,9 +49,12 @@ def plot(
     charts, notes = charts_for(result, output, kind), trouble(result)
     if not charts:
         raise InputError("this result has nothing to draw", None, "Add an output to the study.")
-    if rest := dict.fromkeys(chart.output for chart in charts[_MOST_CHARTS:]):
+    # Every output gets a chart before any gets a second.
+    outputs = [chart.output for chart in charts]
+    by_turn = sorted(range(len(charts)), key=lambda i: outputs[:i].count(outputs[i]))
+    if rest := dict.fromkeys(outputs[i] for i in sorted(by_turn[_MOST_CHARTS:]) if outputs[i]):
         notes.append(f"There are more figures of {listing(rest)}: ask for one of these outputs.")
-    figure = render(charts[:_MOST_CHARTS], notes)
+    figure = render([charts[i] for i in sorted(by_turn[:_MOST_CHARTS])], notes)
     if path:
         with new_file(path, overwrite) as draft:
             figure.savefig(draft, format=ending[1:], dpi=130)

@@ -10,25 +10,33 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import described, grid_of, outputs_of, runs_per_scenario, score_of, strata_of
+from ..analysis.labels import outputs_of, runs_per_scenario, score_of, strata_of
 from ..analysis.thinning import means, spaced, thinned
 from ..colours import BLUE, FAILED, ORANGE
+from ..designs.design import SCENARIO
 from ..store.blocks import loaded
 from ..store.provenance import Provenance
 from ..wording import figure, settings
 from .chart import (
     CROSS_HEIGHT,
+    FITS,
     LETTERS_ACROSS,
     MOST_PANELS,
     Chart,
     facets,
+    height_for,
     left_out,
     legend,
+    letters_for,
+    mark_threshold,
     name_axis,
     panels,
+    rows_for,
     scale_axis,
     text,
+    title_of,
 )
+from .scenarios import each_scenario, numeric_axes, scenarios_in, stacked
 
 _BINS, _DOTS, _MOST_BARS, _MOST_PARAMETERS = 50, 5000, 24, 8
 _MOST_VALUES = 10**6  # read for one chart
@@ -38,24 +46,33 @@ _LEAST_RANGE = 1e-6  # relative: equal values still need bins of some width
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
-    sample, grid, names = Provenance.read(result.attrs).sample, grid_of(result), outputs_of(result)
+    sample, grid, names = (
+        Provenance.read(result.attrs).sample,
+        numeric_axes(result),
+        outputs_of(result),
+    )
     is_drawn = runs_per_scenario(result) > 1
+    scenarios = scenarios_in(result)
     for name in (name for name in names if "time" not in result[name].dims):
-        title, yes_no = described(result[name]), result[name].attrs.get("yes_no")
+        title, yes_no = title_of(result[name]), result[name].attrs.get("yes_no")
         if is_drawn and not yes_no:
             is_usual = ("replicate" in result.dims or not grid) and not score_of(result)
             is_usual &= not sample or sample.method != "morris"  # its levels are no draws
-            draw = partial(_histogram, result, name)
-            yield Chart(
-                "histogram", name, f"{title}, from run to run", draw, _HISTOGRAM_HEIGHT, is_usual
+            is_usual &= not scenarios  # their comparison says the same
+            draw, height = (
+                partial(_histogram, result, name),
+                height_for(len(scenarios), _HISTOGRAM_HEIGHT),
             )
-        elif not grid:
+            yield Chart("histogram", name, f"{title}, from run to run", draw, height, is_usual)
+        elif not grid and not scenarios:
             is_usual = bool(strata_of(result, name)) or len(names) == 1 or "time" not in result.dims
             yield Chart("bars", name, title, partial(_bars, result, name), _BARS_HEIGHT, is_usual)
         if sample and "sample" in result.dims:
-            draw = partial(_scatter, result, name, sample.parameters[:_MOST_PARAMETERS])
+            one = partial(_scatter, result, name, sample.parameters[:_MOST_PARAMETERS])
+            draw = partial(stacked, result, one)
             height = _TWO_ROWS_HEIGHT if len(sample.parameters) > MOST_PANELS else _ONE_ROW_HEIGHT
-            is_usual = bool(score_of(result)) and not grid
+            height *= len(each_scenario(result))
+            is_usual = bool(score_of(result) or result[name].attrs.get("found")) and not grid
             yield Chart("scatter", name, f"{title}, against each parameter", draw, height, is_usual)
 
 
@@ -76,13 +93,18 @@ def bin_edges(values: np.ndarray) -> np.ndarray:
 
 
 def _histogram(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
-    split = [*grid_of(result), *strata_of(result, name), None][0]
-    shown = thinned(result, name, {str(split): MOST_PANELS}, _MOST_VALUES)
-    axes, edges = panels(part, shown.sizes.get(str(split), 1), sharey=True), bin_edges(shown.values)
+    split = [*numeric_axes(result), *strata_of(result, name), None][0]
+    most = MOST_PANELS
+    if scenarios := scenarios_in(result):
+        split, most = SCENARIO, len(scenarios)
+    shown = thinned(result, name, {str(split): most}, _MOST_VALUES)
+    count, edges = shown.sizes.get(str(split), 1), bin_edges(shown.values)
+    axes = panels(part, count, rows_for(count), sharey=True)
     for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
         histogram(panel, facet.values.ravel(), edges)
         panel.set_title(text(title, 30), size=9)
-        name_axis(panel, "x", result[name], LETTERS_ACROSS // len(axes))
+        name_axis(panel, "x", result[name], letters_for(count))
+        mark_threshold(panel, "x", shown)
     axes[0].set_ylabel("% of runs")
     return [left_out(result, shown, [split])]
 
@@ -102,10 +124,12 @@ def _bars(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     return [share, left_out(result, shown, strata[:1])]
 
 
-def _scatter(result: xr.Dataset, name: str, parameters: list[str], part: SubFigure) -> list[str]:
+def _scatter(
+    result: xr.Dataset, name: str, parameters: list[str], scenario: dict[str, int], part: SubFigure
+) -> list[str]:
     fixed = {str(dim): size // 2 for dim, size in result[name].sizes.items() if dim != "sample"}
     rows, least = spaced(result.sizes["sample"], _DOTS), least_allowed(result)
-    some, good = result.isel(fixed), np.zeros(0, dtype=int)
+    some, good = result.isel(fixed | scenario), np.zeros(0, dtype=int)
     if least is not None:
         good = np.flatnonzero(loaded(some.log_likelihood.variable, "log_likelihood") >= least)
         good = good[spaced(len(good), _DOTS // 5)]
@@ -126,8 +150,9 @@ def _scatter(result: xr.Dataset, name: str, parameters: list[str], part: SubFigu
                 )
     name_axis(axes[0], "y", result[name], 32)
     if least is not None:
-        legend(part, {"fits the data (95%)": Patch(color=ORANGE)})
-    at = settings({dim: some[dim].item() for dim in fixed if dim in some.coords}, 4)
+        legend(part, {FITS: Patch(color=ORANGE)})
+    held = [dim for dim in fixed if dim in some.coords and dim not in scenario]
+    at = settings({dim: some[dim].item() for dim in held}, 4)
     return [
         f"Each dot is one of {len(rows):,} runs; a grey cross has no value.",
         f"At {at}." if at else "",

@@ -1,0 +1,42 @@
+"""Where a time axis ends: where the curves have come to rest."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..analysis.thinning import quantiles, thinned
+from ..wording import figure
+from .chart import FAN_QUANTILES
+
+_AT_REST = 0.01  # of a curve's own range, from its last value
+_MARGIN = 1.15  # so that the rest itself is seen
+_WORTH_CUTTING = 0.8  # of the whole span
+_FEWEST_TIMES, _DRAWS = 10, 1000
+
+
+def while_active(
+    result: xr.Dataset, names: Sequence[str], most: Mapping[str, int]
+) -> tuple[xr.Dataset, str]:
+    """The result without its quiet end, and a sentence that says so."""
+    times = np.sort(result.time.values)
+    last = _FEWEST_TIMES
+    for name in names:
+        runs = thinned(result, name, {**most, "time": len(times)}, _DRAWS)
+        curves = quantiles(runs.transpose(..., "time", "draw").values, FAN_QUANTILES)
+        last = max(last, _last_move(curves.reshape(-1, len(times))))
+    if last >= len(times):
+        return result, ""
+    end = times[0] + _MARGIN * (times[last] - times[0])
+    if end - times[0] > _WORTH_CUTTING * (times[-1] - times[0]):
+        return result, ""
+    kept = result.isel(time=np.flatnonzero(result.time.values <= end))
+    return kept, f"Little changes from here to the end, at time {figure(times[-1], 4)}."
+
+
+def _last_move(curves: np.ndarray) -> int:
+    """The first place from which all curves, laid out (curve, time), stay at rest."""
+    heights = np.fmax.reduce(curves, axis=1) - np.fmin.reduce(curves, axis=1)
+    rests = np.isclose(curves, curves[:, -1:], 0, _AT_REST * np.nan_to_num(heights)[:, None], True)
+    moves = np.flatnonzero(~rests.all(axis=0))
+    return int(moves[-1]) + 1 if moves.size else curves.shape[1]
