@@ -7,14 +7,17 @@ import sys
 
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
 
 import sweep
 
 GEESE = 0.07  # of 149 barnacle geese were seropositive (Prestrud et al. 2007)
+ARRIVALS = [1000, 5000, 20000]  # birds a year
 DROP = 1.92  # in log-likelihood: a 95% interval
-FIT_COLOUR = "#e69f00"
+FOXES = 255 / 594  # were seropositive
+# At equilibrium I/S is below beta * theta / (1 - beta), whatever the other parameters.
+ODDS = FOXES / (1 - FOXES)
+LEAST_BETA = ODDS / (ODDS + GEESE)
 
 
 def explain(prevalence: xr.DataArray, fits: xr.DataArray) -> None:
@@ -29,35 +32,36 @@ def explain(prevalence: xr.DataArray, fits: xr.DataArray) -> None:
         else:
             highest = float(prevalence.sel(at_geese).max())
             print(f"  beta = {beta}: no alpha fits; at most {highest:.0%} of foxes are infected")
-    # At equilibrium I/S is below beta * theta / (1 - beta), whatever the other parameters.
-    odds = 255 / (594 - 255)
-    print(f"To reach 43%, vixens must infect at least {odds / (odds + GEESE):.1%} of their cubs.")
+    print(f"To reach 43%, vixens must infect at least {LEAST_BETA:.1%} of their cubs.")
 
 
-def draw(prevalence: xr.DataArray, fits: xr.DataArray) -> Figure:
-    figure = Figure(figsize=(11, 3.7), layout="constrained")
-    panels = figure.subplots(1, prevalence.sizes["beta"], sharey=True, squeeze=False)[0]
-    alpha, theta = prevalence.alpha, prevalence.theta
-    for panel, beta in zip(panels, prevalence.beta.values, strict=True):
-        shown = prevalence.sel(beta=beta).T
-        colours = panel.pcolormesh(
-            alpha, theta, shown, vmin=0, vmax=1, cmap="Blues", rasterized=True
-        )
-        panel.contourf(alpha, theta, fits.sel(beta=beta).T, [0.5, 1], colors=FIT_COLOUR)
-        panel.axhline(GEESE, color="black", linestyle="--", linewidth=1)
-        panel.set(
-            title=f"β = {beta}", xlabel="α: birds arriving per year", xticks=[0, 10000, 20000]
-        )
-    panels[0].set_ylabel("θ: prevalence in birds")
-    figure.colorbar(colours, ax=panels, label="prevalence in foxes after 300 years")
-    key = [
-        Patch(color=FIT_COLOUR, label="fits 255 of 594 foxes (95%)"),
-        Line2D([], [], color="black", linestyle="--", label="7% seen in barnacle geese"),
-    ]
-    figure.legend(handles=key, loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle(
-        "Birds explain the foxes' toxoplasmosis only if vixens nearly always pass it on (β)"
+def draw(allowed: xr.DataArray) -> Figure:
+    """The same model with the birds held at the geese's 7%, and the foxes' data laid over it."""
+    at_geese = {
+        "model": "toxoplasmosis",
+        "vary": {"beta": "linspace(0.5, 0.995, 199)", "alpha": ARRIVALS},
+        "set": {"theta": GEESE},
+        "time": {"stop": "300 years"},
+        "outputs": {"prevalence": "final(I / (S + I))"},
+    }
+    figure = sweep.plot(sweep.run(at_geese))
+    (part,), (panel,) = figure.subfigs, figure.axes
+    panel.axhspan(float(allowed.min()), float(allowed.max()), color="grey", alpha=0.2, linewidth=0)
+    panel.axhline(FOXES, color="black", linewidth=1)
+    panel.text(
+        0.505, float(allowed.max()) + 0.02, f"seen in foxes: {FOXES:.0%}, with its 95% interval"
     )
+    panel.axvline(LEAST_BETA, color="black", linestyle="--", linewidth=1)
+    words = f"below {LEAST_BETA:.1%}, no number\nof birds gives {FOXES:.0%}"
+    panel.text(LEAST_BETA - 0.005, 0.95, words, ha="right", va="top")
+    panel.set(xlim=(0.5, 1), ylim=(0, 1), ylabel="foxes infected")
+    panel.set_xlabel("β: share of an infected vixen's cubs that are born infected")
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    labels = [f"{alpha:,} birds a year" for alpha in ARRIVALS]
+    panel.legend(panel.lines[: len(labels)], labels, loc="upper left", frameon=False, reverse=True)
+    title = f"Birds at {GEESE:.0%} explain the foxes' {FOXES:.0%} only if vixens nearly always infect their cubs"
+    part.suptitle(title, x=0.01, ha="left", weight="bold", size=11)
     return figure
 
 
@@ -66,5 +70,5 @@ if __name__ == "__main__":
     result = sweep.open(result_path).load()
     fitting = result.log_likelihood >= result.log_likelihood.max() - DROP
     explain(result.prevalence, fitting)
-    draw(result.prevalence, fitting).savefig(figure_path, dpi=110)
+    draw(result.prevalence.where(fitting)).savefig(figure_path, dpi=110)
     print(f"The figure is in {figure_path}.")

@@ -48,21 +48,21 @@ def report_result(path: Path, out: Path | None, overwrite: bool) -> None:
 
 def explore_study(path: Path, settings: list[str], port: int, browser: bool) -> None:
     require("bokeh", "explore")
-    from ..explore.scenario import Scenario
     from ..explore.server import serve
+    from ..explore.steered import SteeredStudy
 
     recipe = read_recipe(path).with_settings(settings)
-    scenario = Scenario(recipe, path)
-    for note in scenario.warnings:
+    steered = SteeredStudy(recipe, path)
+    for note in steered.warnings:
         warn(note)
-    scenario.view({knob.name: knob.value for knob in scenario.knobs})  # compiles
+    steered.view({knob.name: knob.value for knob in steered.knobs})  # compiles
 
     def ready(address: str) -> None:
         print(f"The sliders are at {address} until Ctrl-C.", flush=True)
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(scenario, recipe.title or path.name, port, ready)
+    serve(steered, recipe.title or path.name, port, ready)
 
 
 def _chosen(result: xr.Dataset, choice: str) -> xr.Dataset:

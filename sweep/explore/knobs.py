@@ -17,6 +17,7 @@ from ..study.study import Study, unvaried_system
 _MOST_CELLS = 8
 _TAIL = 0.001  # of an unbounded distribution, left off each end of its slider
 _REACH = 3  # the slider of a fixed parameter runs from zero to this multiple of it
+_LOG_RATIO = 10  # a narrower range is as easy to steer on an even scale
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Knob:
     low: float
     high: float
     is_varied: bool
+    unit: str = ""
+    is_logarithmic: bool = False
     is_whole: bool = False
 
 
@@ -36,18 +39,21 @@ def knobs_of(study: Study) -> Iterator[Knob]:
     """What the study varies, over its range; then each value that follows from no other."""
     model, design = study.model, study.design
     system, _, overrides = unvaried_system(study.recipe)
-    ranges = {axis.name: np.sort(axis.values) for axis in design.axes}
+    ranges = {axis.name: np.sort(axis.values) for axis in design.axes if not axis.labels}
     if isinstance(sample := design.sample, DrawnSample):
         for name, law in zip(sample.names, sample.distributions, strict=True):
             tail = 0 if law.is_bounded else _TAIL
             ranges[name] = law(np.array([tail, 0.5, 1 - tail]))
     elif sample:
         ranges |= dict(zip(sample.names, np.sort(sample.rows(0, sample.size)), strict=True))
-    for item in study.varied.values():
+    # Neither the scenario nor what `find` seeks has a range.
+    for item in (item for item in study.varied.values() if item.name in ranges):
         values = ranges[item.name]
         low, middle, high = map(float, values[[0, len(values) // 2, -1]])
         low, high = (low, high) if low < high else _around(middle)
-        yield Knob(item.name, model.description(item.target.name), middle, low, high, True)
+        description, unit = model.description(item.target.name), model.unit_of(item.target.name)
+        is_logarithmic = _is_logarithmic(low, middle, high)
+        yield Knob(item.name, description, middle, low, high, True, unit, is_logarithmic)
 
     varied = {item.target.name for item in study.varied.values()}
     for name in (name for name in parameters(model) if name not in varied):
@@ -75,7 +81,16 @@ def knobs_of(study: Study) -> Iterator[Knob]:
                     float(value),
                     *_around(float(value)),
                     False,
+                    model.unit_of(name),
                 )
+
+
+def _is_logarithmic(low: float, middle: float, high: float) -> bool:
+    """Whether the range is wide, and its middle value nearer the middle of a logarithmic slider."""
+    if low <= 0 or high < _LOG_RATIO * low:
+        return False
+    even, logarithmic = (middle - low) / (high - low), math.log(middle / low, high / low)
+    return abs(logarithmic - 0.5) < abs(even - 0.5)
 
 
 def _around(value: float) -> tuple[float, float]:

@@ -17,16 +17,16 @@ from tornado.netutil import bind_sockets
 
 from ..errors import RunError
 from .page import Page
-from .scenario import Scenario
+from .steered import SteeredStudy
 
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(scenario: Scenario, title: str, port: int, ready: Callable[[str], None]) -> None:
+def serve(steered: SteeredStudy, title: str, port: int, ready: Callable[[str], None]) -> None:
     """Until Ctrl-C. The port 0 stands for any that is free."""
 
     def fill(document: Document) -> None:
-        Page(scenario, title, document)
+        Page(steered, title, document)
 
     try:
         sockets = bind_sockets(port, _LOOPBACK)

@@ -103,7 +103,7 @@ def title_of(output: xr.DataArray) -> str:
     name, description = str(output.name), description_of(output)
     formula = str(output.attrs.get("formula", name))
     if output.attrs.get("found"):
-        return formula[0].upper() + formula[1:]
+        return formula
     words = description or formula
     if re.search(rf"\b{re.escape(name)}\b", words, re.IGNORECASE if len(name) > 1 else 0):
         return words

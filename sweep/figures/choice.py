@@ -2,10 +2,14 @@
 
 import xarray as xr
 
+from ..analysis.labels import outputs_of
+from ..analysis.overview import extent
 from ..errors import InputError, listing, nearest
 from ..store.provenance import FIT
 from . import comparison, fits, indices, lines, maps, spreads
 from .chart import Chart
+
+_LEVEL = 1e-4  # relative: a smaller spread is what a search leaves over
 
 
 def charts_for(
@@ -22,7 +26,8 @@ def charts_for(
             raise InputError(f"there is no figure of '{output}'", None, cure)
         charts = [chart for chart in charts if chart.output == output]
     if kind is None:
-        charts = [chart for chart in charts if chart.is_usual] or charts[:1]
+        held = _held_level(result)
+        charts = [c for c in charts if c.is_usual and c.output not in held] or charts[:1]
     elif kind in (kinds := list(dict.fromkeys(chart.kind for chart in charts))):
         charts = [chart for chart in charts if chart.kind == kind]
     else:
@@ -31,3 +36,12 @@ def charts_for(
         )
     order = [None, *result.data_vars]
     return sorted(charts, key=lambda chart: order.index(chart.output))
+
+
+def _held_level(result: xr.Dataset) -> list[str]:
+    """The outputs that `find` has brought to one value. A chart of them would magnify its error."""
+    others = [name for name in outputs_of(result) if not result[name].attrs.get("found")]
+    if len(others) == len(outputs_of(result)) or result["status"].size == 1:
+        return []
+    ranges = {name: extent(result[name]) for name in others}
+    return [name for name, x in ranges.items() if x.highest - x.lowest < _LEVEL * abs(x.highest)]

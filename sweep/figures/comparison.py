@@ -1,5 +1,6 @@
 """Scenarios side by side: one output in each, with its interval."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -74,7 +75,7 @@ def _interval(panel: Axes, place: int, values: np.ndarray) -> str:
         return "no value"
     panel.hlines([place, place], [low, first], [high, third], color=BLUE, linewidth=[1.2, 5])
     panel.plot(middle, place, "o", color="black", markersize=6)
-    if low == high:
+    if math.isclose(low, high):
         return _rounded(middle)
     return f"{_rounded(middle)} ({_rounded(low)} to {_rounded(high)})"
 

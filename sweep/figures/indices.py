@@ -48,9 +48,9 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
         sample.checksum or score_of(result)
     )
     for name in outputs_of(result):
-        title = f"{title_of(result[name])}: what drives it"
+        title = f"What drives {title_of(result[name])}"
         if "time" in result[name].dims:
-            title, height = f"{title} over time", _SERIES_HEIGHT
+            title, height = f"{title}, over time", _SERIES_HEIGHT
         else:
             bars = min(len(sample.parameters), _MOST_BARS)
             height = max(_MARGIN + _BAR_HEIGHT * bars, _LEAST_HEIGHT)
@@ -78,7 +78,9 @@ def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
             notes.setdefault(note, []).append(scenario)
     words = _panels(result, found, part) if found else []
     for note, names in notes.items():
-        words.append(note if len(names) == len(scenarios) else f"In {', '.join(names)}: {note}")
+        words.append(
+            note if len(names) == len(scenarios) else f"{note.rstrip('.')} ({', '.join(names)})."
+        )
     return [*words, cut]
 
 

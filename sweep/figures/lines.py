@@ -45,6 +45,7 @@ from .timespan import while_active
 _POINTS, _LINES, _FANS = 1000, 8, 3
 _MOST_MARKERS = 25
 _LEAST_VISIBLE = 0.05  # of the tallest curve
+_LEAST_HEIGHT = 1e-4  # of an axis, relative: less would magnify the error of the numbers
 _WHOLE_RUNS = 6  # in a panel, shared among its fans
 _BANDS = "The bands hold half of the runs, and 95% of them."
 _NO_SINGLE_RUN = (
@@ -177,6 +178,9 @@ def _lines(result: xr.Dataset, name: str, layout: Layout, part: SubFigure) -> li
         if x != "time":
             scale_axis(panel, "x", along)
     name_axis(axes[0], "y", result[name])
+    bottom, top = axes[0].get_ylim()
+    if top - bottom < (least_height := _LEAST_HEIGHT * abs(top)):
+        axes[0].set_ylim(bottom - least_height, top + least_height)
     if yes_no:
         axes[0].set(
             ylim=(-0.05, 1.05), ylabel=text(f"{name}: {'probability' if is_drawn else '1 is yes'}")

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -41,7 +42,11 @@ from .scenarios import numeric_axes, scenarios_in
 _PIXELS, _FEWEST = 600, 9
 _HEIGHT = 4.0  # inches
 _NO, _EVEN = "#e8eef4", 0.5
-_DASHES = ("solid", "dashed", "dotted")  # one for each threshold
+_DASHES: tuple[Literal["solid", "dashed", "dotted"], ...] = (
+    "solid",
+    "dashed",
+    "dotted",
+)  # one for each threshold
 
 
 def suits_a_map(result: xr.Dataset) -> bool:

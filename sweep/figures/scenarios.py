@@ -37,7 +37,8 @@ def stacked(
     if not scenarios_in(result):
         return list(draw({}, part))
     scenarios = each_scenario(result)
-    for (name, place), row in zip(scenarios, part.subfigures(len(scenarios)), strict=True):
+    rows = part.subfigures(len(scenarios), squeeze=False)[:, 0]
+    for (name, place), row in zip(scenarios, rows, strict=True):
         caption = " ".join(filter(None, draw(place, row)))
         row.suptitle(text(name, 95), size=10)
         row.supxlabel(text(caption, 145), size=8, color="#444444")

@@ -9,7 +9,7 @@ from ..analysis.thinning import quantiles, thinned
 from ..wording import figure
 from .chart import FAN_QUANTILES
 
-_AT_REST = 0.01  # of a curve's own range, from its last value
+_AT_REST = 0.01  # of the chart's height, from a curve's last value
 _MARGIN = 1.15  # so that the rest itself is seen
 _WORTH_CUTTING = 0.8  # of the whole span
 _FEWEST_TIMES, _DRAWS = 10, 1000
@@ -36,7 +36,8 @@ def while_active(
 
 def _last_move(curves: np.ndarray) -> int:
     """The first place from which all curves, laid out (curve, time), stay at rest."""
-    heights = np.fmax.reduce(curves, axis=1) - np.fmin.reduce(curves, axis=1)
-    rests = np.isclose(curves, curves[:, -1:], 0, _AT_REST * np.nan_to_num(heights)[:, None], True)
+    known = curves[np.isfinite(curves)]
+    height = np.ptp(known) if known.size else 0
+    rests = np.isclose(curves, curves[:, -1:], rtol=0, atol=_AT_REST * height, equal_nan=True)
     moves = np.flatnonzero(~rests.all(axis=0))
     return int(moves[-1]) + 1 if moves.size else curves.shape[1]

@@ -9,7 +9,7 @@ import pytest
 from helpers import CONFIGS, launch, study, write_study
 
 import sweep
-from sweep.explore.scenario import Scenario
+from sweep.explore.steered import SteeredStudy
 from sweep.study.recipe import read_recipe
 
 NASTY = r"<img src=x> $$\frac{$$ \(a\)"
@@ -54,16 +54,33 @@ def test_a_slider_redraws_and_a_scenario_is_pinned_and_saved(tmp_path, browser):
 )
 @pytest.mark.slow
 def test_the_examples_have_sliders_and_curves(name):
-    scenario = Scenario(read_recipe(CONFIGS / f"{name}.yaml"), CONFIGS / name)
-    view = scenario.view({knob.name: knob.value for knob in scenario.knobs})
-    assert all(knob.low <= knob.value <= knob.high for knob in scenario.knobs)
+    steered = SteeredStudy(read_recipe(CONFIGS / f"{name}.yaml"), CONFIGS / name)
+    view = steered.view({knob.name: knob.value for knob in steered.knobs})
+    assert all(knob.low <= knob.value <= knob.high for knob in steered.knobs)
     assert view.panels and view.numbers and not view.trouble
 
 
 def test_what_cannot_move_has_no_slider(tmp_path):
     model = "dim g = a, b\nn = 3\nk[i in g] = [1, 2]\nX[i in g](0) = 1\n"
     model += "X[i in g] -> = k[i] * X[i] in n stages"
-    scenario = Scenario(read_recipe(study(model, 2)), tmp_path / "s.yaml")
-    assert [knob.name for knob in scenario.knobs] == ["k[a]", "k[b]"]
-    saved = sweep.run(scenario.save({"k[a]": 0.0, "k[b]": 2.0}))
+    steered = SteeredStudy(read_recipe(study(model, 2)), tmp_path / "s.yaml")
+    assert [knob.name for knob in steered.knobs] == ["k[a]", "k[b]"]
+    saved = sweep.run(steered.save({"k[a]": 0.0, "k[b]": 2.0}))
     assert (saved.X.sel(g="a") == 1).all() and saved.X[-1, 1] < 0.1
+
+
+def test_a_scenario_wins_over_the_sliders_and_what_is_found_has_none(tmp_path):
+    content = study(
+        "k = 1 per day\nm = 1\nstart = 1\nX(0) = start\nX -> = k * m * X",
+        1,
+        scenarios={"slow": {}, "fast": {"m": 2}},
+        vary={"start": [1, 10, 100]},
+        find={"k": {"between": [0, 9], "where": "final(X) <= 1"}},
+    )
+    steered = SteeredStudy(read_recipe(content), tmp_path / "s.yaml")
+    assert [(k.name, k.is_logarithmic) for k in steered.knobs] == [("start", True), ("m", False)]
+    values = {"start": 10.0, "m": 0.5}
+    found = [float(steered.view(values, scenario).numbers["k"]) for scenario in (0, 1)]
+    exact = np.log(10) / np.array([0.5, 2])
+    assert found == pytest.approx(exact, rel=1e-3)
+    assert sweep.run(steered.save(values)).k.values == pytest.approx(exact, abs=1e-5)

@@ -103,4 +103,4 @@ def test_what_was_not_found_is_marked():
     figure = sweep.plot(result)
     found, missing = figure.axes[0].lines
     np.testing.assert_allclose(found.get_ydata(), [np.nan, 0.25, 0], atol=1e-5)
-    assert list(missing.get_xdata()) == [-1] and "The least c at which" in words_of(figure)
+    assert list(missing.get_xdata()) == [-1] and "the least c at which" in words_of(figure)

@@ -10,6 +10,7 @@ import yaml
 
 from ..analysis.predictions import Predictor
 from ..analysis.thinning import means, spaced
+from ..designs.design import SCENARIO
 from ..errors import InputError
 from ..execution.simulator import Request, Runs, Simulator
 from ..kernels.algebra.graph import leaves
@@ -46,7 +47,7 @@ class View:
     trouble: str
 
 
-class Scenario:
+class SteeredStudy:
     """A study compiled with its sliders as parameters, so that moving one only runs it."""
 
     def __init__(self, recipe: Recipe, path: Path) -> None:
@@ -57,10 +58,10 @@ class Scenario:
             itertools.islice(knobs_of(written), max(_MOST_SLIDERS, len(written.varied)))
         )
         try:
-            study = self._steered(self.knobs, written)
+            study = self._with_sliders(self.knobs, written)
         except InputError:  # some cannot change from run to run, such as a number of stages
             self.knobs = [knob for knob in self.knobs if self._can_move(knob, written)]
-            study = self._steered(self.knobs, written)
+            study = self._with_sliders(self.knobs, written)
         counted = set(leaves(c.initial for c in study.program.compartments))
         whole = {
             v.name
@@ -75,10 +76,20 @@ class Scenario:
         self._predictor = Predictor(study) if study.observations else None
         self._runs = min(study.design.replicates or 1, _REPLICATES)
 
-    def view(self, values: Mapping[str, float]) -> View:
+    def changes(self, scenario: int) -> str:
+        """What a scenario sets, as the study has it."""
+        written = list(self._recipe.section("scenarios").items().values())[scenario]
+        return "; ".join(f"{name} = {value.bare()}" for name, value in written.items().items())
+
+    def view(self, values: Mapping[str, float], scenario: int = 0) -> View:
         study, runs = self.study, self._runs
         given = {name: np.full(runs, float(value)) for name, value in values.items()}
-        found = self._simulator(Request(given, runs, box=(slice(0, runs),)))
+        if study.design.scenarios:
+            given[SCENARIO] = np.full(runs, float(scenario))
+        streams = (slice(0, runs),) if study.design.replicates else ()
+        found = self._simulator(Request(given, runs, box=streams))
+        if study.search:
+            given[study.search.name] = found.values[study.search.name]
         status = Status(found.status.max())
         view = View({}, {}, f"{status.name.lower()}: {ADVICE[status]}" if status else "")
         self._add_data(view, given)
@@ -140,7 +151,7 @@ class Scenario:
                     )
                     view.panels.setdefault(title, []).append(line)
                 else:
-                    value = figure(float(means(array[:, 0, cell])), 4)
+                    value = _worded(array[:, 0, cell], output, study.model.unit)
                     view.numbers.setdefault(f"{_titled(output)} {labels[cell]}".strip(), value)
 
     def _fixed(self, values: Mapping[str, float]) -> Recipe:
@@ -150,7 +161,7 @@ class Scenario:
             sections={k: v for k, v in recipe.sections.items() if k not in ("vary", "sample")},
         )
 
-    def _steered(self, knobs: list[Knob], written: Study) -> Study:
+    def _with_sliders(self, knobs: list[Knob], written: Study) -> Study:
         """Each slider is an axis of one value, so that moving it compiles nothing."""
         recipe = self._fixed({knob.name: knob.value for knob in knobs})
         names, settings = [knob.name for knob in knobs], recipe.section("set")
@@ -176,12 +187,23 @@ class Scenario:
 
     def _can_move(self, knob: Knob, written: Study) -> bool:
         try:
-            self._steered(
+            self._with_sliders(
                 [other for other in self.knobs if other.is_varied or other is knob], written
             )
         except InputError:
             return knob.is_varied
         return True
+
+
+def _worded(runs: Doubles, output: Output, time_unit: str) -> str:
+    mean = float(means(runs))
+    if np.isnan(mean):
+        return "no value"
+    if output.is_yes_no and len(runs) > 1:
+        return f"yes in {np.nansum(runs):.0f} of {len(runs)} runs"
+    if output.is_yes_no:
+        return "yes" if mean else "no"
+    return f"{figure(mean, 4)} {time_unit}" if output.is_time else figure(mean, 4)
 
 
 def _titled(output: Output) -> str:
