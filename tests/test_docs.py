@@ -65,6 +65,8 @@ def test_the_examples_run(page, first_study, tmp_path, monkeypatch):
         )
         assert sweep.sensitivity("drivers.zarr", "worst_day").ST.idxmax() == "infectious"
         assert sweep.open("flu1978.zarr").R0.mean() == pytest.approx(3.2, abs=0.1)
+        beds = sweep.open("school_plans.zarr").beds
+        assert (beds[1] < beds[2]).all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ..designs.design import SCENARIO
 from ..store.blocks import blocks, loaded, place_in, point
 from ..store.provenance import Provenance
-from .labels import score_of
+from .labels import scenarios_of, score_of
 from .overview import extent
 
 DROP = 1.92  # half the 95% point of chi-squared with one degree of freedom
 _BEST = 3
-_FEW = 8  # an axis this short is a set of scenarios
+_FEW = 8  # an axis this short has its values listed one by one
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -22,13 +23,13 @@ class Agreement:
     """The runs closest to the data, and the range of each parameter over those that fit."""
 
     score: str
-    best: list[tuple[float, dict[str, float]]]  # the best score first
+    best: list[tuple[float, dict[str, float | str]]]  # the best score first
     runs: int = 0  # within DROP of the best log-likelihood
     allowed: Ranges | None = None
-    by_scenario: tuple[str, dict[float, Ranges]] | None = None
+    by_axis: tuple[str, dict[float | str, Ranges | None]] | None = None
 
 
-def best_runs(result: xr.Dataset, score: str) -> list[tuple[float, dict[str, float]]]:
+def best_runs(result: xr.Dataset, score: str) -> list[tuple[float, dict[str, float | str]]]:
     sign = 1 if score == "log_likelihood" else -1
     leaders: list[tuple[float, tuple[int, ...]]] = []
     for box, block in blocks(result[score]):
@@ -62,13 +63,17 @@ def agreement(result: xr.Dataset, score: str) -> Agreement:
     grid = [
         str(dim) for dim in scores.dims if dim in scores.coords and 1 < scores.sizes[dim] <= _FEW
     ]
-    if not grid or len(allowed) < 2:
+    if scenarios_of(result):
+        axis = SCENARIO
+    elif grid and len(allowed) > 1:
+        axis = min(grid, key=lambda dim: scores.sizes[dim])
+    else:
         return Agreement(score, best, runs, allowed)
-    axis = min(grid, key=lambda dim: scores.sizes[dim])
-    scenarios = {
-        float(v): _region(scores.sel({axis: v}, drop=True), least)[1] for v in scores[axis].values
-    }
-    return Agreement(score, best, runs, allowed, (axis, scenarios))
+    along: dict[float | str, Ranges | None] = {}
+    for place, value in enumerate(scores[axis].values.tolist()):
+        fitting, ranges = _region(scores.isel({axis: place}, drop=True), least)
+        along[value] = ranges if fitting else None
+    return Agreement(score, best, runs, allowed, (axis, along))
 
 
 def range_given_data(result: xr.Dataset, name: str, score: str) -> tuple[float, float]:
@@ -93,7 +98,7 @@ def _region(scores: xr.DataArray, least: float) -> tuple[int, Ranges]:
             continue
         runs += int(inside.sum())
         for name, coordinate in scores.coords.items():
-            if not coordinate.ndim:
+            if not coordinate.ndim or coordinate.dtype.kind != "f":
                 continue
             axis = scores.get_axis_num(coordinate.dims[0])
             reached = inside.any(axis=tuple(other for other in range(block.ndim) if other != axis))

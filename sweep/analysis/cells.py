@@ -1,4 +1,4 @@
-"""A few of an output's scenarios, times and strata, to stand for all of them."""
+"""Every scenario of an output, at a few grid points, times and strata that stand for all."""
 
 import functools
 import math
@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ..designs.design import SCENARIO
 from ..wording import settings
-from .labels import ACROSS
+from .labels import ACROSS, scenarios_of
 from .thinning import means, thinned
 
 MOST_CELLS = 6
@@ -19,17 +20,20 @@ _NOTABLE = 0.01  # of a curve's range
 def some_cells(
     result: xr.Dataset, name: str, most: int = MOST_CELLS
 ) -> Iterator[tuple[str, dict[str, int]]]:
-    """Evenly spaced scenarios and strata, each at its own telling times, and with a label."""
+    """Evenly spaced grid points and strata, each at its own telling times, and with a label."""
     output = result[name]
-    counts = _counts(output, most)
+    if scenarios := len(scenarios_of(result)):
+        counts = {SCENARIO: scenarios} | _counts(output[0], max(most // scenarios, 1))
+    else:
+        counts = _counts(output, most)
     others = [dim for dim in counts if dim != "time"]
     picks = {
         dim: np.linspace(output.sizes[dim] - 1, 0, counts[dim]).round()[::-1] for dim in others
     }
 
     @functools.cache
-    def times_at(*scenario: int) -> list[int]:
-        one = result.isel(dict(zip(others, scenario, strict=True)))
+    def times_at(*point: int) -> list[int]:
+        one = result.isel(dict(zip(others, point, strict=True)))
         series = thinned(one, name, {"time": output.sizes["time"]}, _DRAWS)
         order = np.argsort(output["time"].values)  # as `thinned` has them
         return [int(order[i]) for i in telling_times(means(series.values), counts["time"])]

@@ -1,4 +1,4 @@
-"""Sensitivity indices for a figure or a sentence: of one scenario, from enough of the sample."""
+"""Sensitivity indices for a figure or a sentence: of one grid point, from enough of the sample."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ _COST_OF_RANKING = 8  # against summing, which is all that a streaming method do
 
 @dataclass(frozen=True)
 class Drivers:
-    """One output's indices in one scenario, how they were made, and their warnings."""
+    """One output's indices at one grid point, how they were made, and their warnings."""
 
     indices: xr.Dataset  # along `parameter`, and `time` for a series
     method: str

@@ -4,6 +4,8 @@ import re
 
 import xarray as xr
 
+from ..designs.design import SCENARIO
+from ..store.provenance import Provenance
 from ..store.schema import STATUS
 
 ACROSS = ("sample", "replicate", "chain", "draw")  # the dimensions that hold chance or doubt
@@ -24,6 +26,19 @@ def grid_of(result: xr.Dataset) -> list[str]:
     sizes = result[STATUS].sizes if STATUS in result else {}
     axes = [str(dim) for dim, size in sizes.items() if dim not in ACROSS and size > 1]
     return sorted(axes, key=lambda dim: -sizes[dim])
+
+
+def scenarios_of(result: xr.Dataset) -> list[str]:
+    """Their names. A parameter or a model's dimension may be called `scenario` too."""
+    if STATUS not in result or SCENARIO not in result[STATUS].dims:
+        return []
+    return [] if result[SCENARIO].dtype.kind == "f" else list(map(str, result[SCENARIO].values))
+
+
+def draws_in_a_group(result: xr.Dataset) -> int:
+    """How many runs in a row share their luck, with `sample` and `replicate` laid end to end."""
+    sample = Provenance.read(result.attrs).sample
+    return sample.group * result.sizes.get("replicate", 1) if sample else 1
 
 
 def strata_of(result: xr.Dataset, output: str) -> list[str]:

@@ -16,7 +16,7 @@ class Ending:
     """How many runs ended with one status, and the parameters of the first."""
 
     count: int
-    example: dict[str, float]
+    example: dict[str, float | str]
 
 
 @dataclass(frozen=True)

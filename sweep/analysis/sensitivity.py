@@ -60,7 +60,7 @@ def sensitivity(
     seed: int = 0,
     max_dropped: float = MAX_DROPPED,
 ) -> xr.Dataset:
-    """Sensitivity indices along `parameter`, for each time, scenario and stratum of an output.
+    """Sensitivity indices along `parameter`, for each scenario, grid point, time and stratum of an output.
 
     Args:
         result: A sampled study's result, or the path of a stored one.
@@ -162,7 +162,7 @@ class IndexEstimator:
         return f"'{self.output}' is NaN or infinite in {lost:,} of {groups:,} {what} ({why})"
 
     def _check_losses(self, lost: int, groups: int, max_dropped: float) -> None:
-        cure = "Finish the sweep, narrow the distributions, run for longer, or select scenarios that work."
+        cure = "Finish the sweep, narrow the distributions, run for longer, or select the part that works."
         if lost and self.name == "fast":
             raise InputError(f"{self._loss(lost, groups)}, and eFAST can drop none", None, cure)
         if lost > max_dropped * groups or groups - lost < 2:

@@ -219,7 +219,8 @@ def plot(
     ] = None,
     kind: Annotated[str | None, typer.Option(help="Such as heatmap, fan or scatter.")] = None,
     at: Annotated[
-        list[str] | None, typer.Option(metavar="AXIS=VALUE", help="Draw only this scenario.")
+        list[str] | None,
+        typer.Option(metavar="AXIS=VALUE", help="Draw only this scenario or grid point."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:

@@ -52,14 +52,14 @@ def agreement_tables(result: xr.Dataset, score: str) -> Iterator[Section]:
     heading = f"What the data allow: {runs} within {DROP} of the best log-likelihood"
     overall = Table([(name, x.starred) for name, x in _allowed(result, found.allowed).items()])
     key = Statement("* the end of the values tried: the data may allow more")
-    if not found.by_scenario:
+    if not found.by_axis:
         yield Section(heading, [overall, key])
         return
-    axis, scenarios = found.by_scenario
+    axis, along = found.by_axis
     names = [name for name in found.allowed if name != axis]
     rows: list[list[str | float]] = []
-    for value, ranges in scenarios.items():
-        allowed = _allowed(result, ranges)
+    for value, ranges in along.items():
+        allowed = _allowed(result, ranges or {})
         rows.append([value, *(allowed[name].starred if allowed else "none" for name in names)])
     yield Section(heading, [overall])
     yield Section("", [Table(rows, [f"at {axis}", *names]), key])
@@ -76,12 +76,17 @@ def agreement_sentences(result: xr.Dataset, score: str) -> Iterator[str]:
     elif best:
         yield f"the run closest to the data has {best}."
 
-    if found.by_scenario:
-        axis, scenarios = found.by_scenario
-        for value, ranges in scenarios.items():
-            condition = f"if {called(result[axis])} is {amount(value, result[axis])}"
+    if found.by_axis:
+        axis, along = found.by_axis
+        for value, ranges in along.items():
+            if isinstance(value, str):
+                condition = f"in the scenario “{value}”"
+            else:
+                condition = f"if {called(result[axis])} is {amount(value, result[axis])}"
             if ranges:
                 yield f"{condition}, the data allow {_in_words(result, ranges)}."
+            elif ranges is not None:
+                yield f"{condition}, the model fits the data."
             else:
                 yield f"{condition}, nothing that was tried fits the data."
     elif found.allowed:

@@ -1,18 +1,21 @@
 """What a result rests on: its runs or its data, its assumptions and its parameters."""
 
+import re
 from typing import Any
 
 import xarray as xr
 
 from ..analysis.estimates import method_name
+from ..designs.design import SCENARIO
 from ..language.names import spelled
 from ..language.ordering import parameters
 from ..store.provenance import FIT, Provenance
 from ..study.study import Study
-from ..wording import counted, figure
+from ..wording import counted, figure, listed_values, span
 from .forms import Statement, Table
 
 _MOST_TEXT = 300
+_EVEN = re.compile(r"(log)?uniform\(([^,()=]+),([^,()=]+)\)")
 _SOLVERS = {
     "ode": "The model is a set of differential equations: chance plays no part in a run.",
     "difference": "The model advances in fixed steps of {step}: chance plays no part in a run.",
@@ -44,7 +47,13 @@ def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> lis
     if "draw" in result.dims:
         found.append("The distributions below say what was believed before the data.")
     if replicates := result.sizes.get("replicate"):
-        found.append(f"Each scenario was run {counted(replicates, 'time')}.")
+        found.append(f"Each set of values was run {counted(replicates, 'time')}.")
+    if search := study.search:
+        found.append(
+            f"Each run is a search for {search.goal.name}, from {span((search.low, search.high))}. "
+            "It starts with a scan, which can miss what happens only between two of its points. "
+            "The other outputs are those at the value found."
+        )
     for seen in study.observations:
         noise = (
             f"independent {seen.noise.replace('_', ' ')} noise" if seen.noise else "equal weights"
@@ -59,19 +68,47 @@ def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> lis
 def parameter_table(study: Study, provenance: Provenance) -> Table:
     """The name, its value, where that comes from, and its meaning. The study's own come first."""
     model, rows = study.model, {}
-    for key, source in (("vary", "varied"), ("set", "study")):
-        for name, value in (provenance.study.get(key) or {}).items():
-            rows[spelled(name)] = shortened(value), source
+    if search := study.search:
+        rows[search.name] = f"from {span((search.low, search.high))}", "searched"
+    for name, value in (provenance.study.get("vary") or {}).items():
+        rows[spelled(name)] = _in_words(value), "varied"
+    for name, value in (provenance.study.get("set") or {}).items():
+        rows[spelled(name)] = shortened(value), "study"
+    for axis in study.design.axes:
+        if axis.name in study.varied and not (study.design.scenarios and axis.name == SCENARIO):
+            rows[axis.name] = (
+                f"{listed_values(axis.values)} {model.unit_of(axis.name)}".strip(),
+                "varied",
+            )
     for name in provenance.sampled:
         rows.setdefault(name, ("a table of values", "varied"))
     for name in parameters(model):
         texts = (rule.value.span.text for rule in model.definitions[name])
         rows.setdefault(name, (shortened("; ".join(texts)), "model"))
+    for name, rules in model.initials.items():
+        texts = (rule.value.span.text for rule in rules)
+        rows.setdefault(f"{name}(0)", (shortened("; ".join(texts)), "model, at the start"))
     described = [
         (name, *row, model.description(name.split("[")[0].split("(")[0]))
         for name, row in rows.items()
     ]
     return Table(described, ["Parameter", "Value", "Source", "Meaning"])
+
+
+def scenario_table(provenance: Provenance) -> Table:
+    rows = []
+    for name, changes in (provenance.study.get("scenarios") or {}).items():
+        words = [f"{key} = {shortened(value)}" for key, value in (changes or {}).items()]
+        rows.append((name, "; ".join(words) or "nothing"))
+    return Table(rows, ["Scenario", "What it changes in the values below"])
+
+
+def _in_words(distribution: Any) -> str:
+    text = shortened(distribution)
+    if not (even := _EVEN.fullmatch(text)):
+        return text
+    scale = " on a logarithmic scale" if even[1] else ""
+    return f"from {even[2].strip()} to {even[3].strip()}, evenly{scale}"
 
 
 def shortened(value: Any) -> str:

@@ -14,7 +14,7 @@ from ..store.schema import schema_of
 from ..study.checks import check
 from ..study.recipe import Recipe, with_any_sample
 from ..study.study import Study, read_study, unvaried_system
-from ..wording import counted, figure, listed_values
+from ..wording import counted, figure, listed_values, span
 from .convergence import convergence
 from .forms import Alert, Finding, Section, Statement, Table, Title
 from .phrases import design_line
@@ -71,6 +71,13 @@ def _plan(study: Study, notes: list[str], is_only_for_fitting: bool) -> Iterator
         yield Statement("no sample, so it is for sweep fit")
     else:
         yield Statement(design_line(study.design.sizes, study.design.runs))
+    if scenarios := study.design.scenarios:
+        yield Statement(
+            f"scenarios: {', '.join([f'{scenarios[0]} (the baseline)', *scenarios[1:]])}"
+        )
+    if search := study.search:
+        ends = span((search.low, search.high))
+        yield Statement(f"each run is a search, from {ends}, for {search.goal.name}")
     for seen in study.observations:
         yield Statement(f"{seen.output.name} is compared with {counted(len(seen.values), 'value')}")
     period = f"from {study.clock.start:g} to {study.clock.stop:g} {study.model.unit}"

@@ -1,6 +1,7 @@
 """Which parameters drive an output: as ranked tables, and in a sentence."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,22 +10,24 @@ import xarray as xr
 from ..analysis.adequacy import WANTED, adequacy, ranking
 from ..analysis.cells import MOST_CELLS, some_cells
 from ..analysis.drivers import BOOTSTRAP, Drivers, drivers
-from ..analysis.labels import runs_per_scenario
+from ..analysis.labels import ACROSS, runs_per_scenario, scenarios_of
 from ..analysis.sensitivity import MAX_DROPPED, IndexEstimator
+from ..designs.design import SCENARIO
 from ..errors import InputError
-from ..wording import percent
+from ..wording import percent, settings
 from .forms import Alert, Finding, Section, Statement, Table
-from .phrases import called
+from .phrases import called, subject_of
 
 _MOST_PAIRS, _MOST_NAMED = 3, 3
 _WORTH_NAMING = 0.1  # of the largest index
 _WEAK_CORRELATION = 0.1
+_NO_DRIVER = "depends on no parameter that stands out."
 
 
 def driver_tables(
     result: xr.Dataset, output: str, method: str | None = None, most: int = MOST_CELLS
 ) -> Iterator[Section]:
-    """A section for each of a few times and scenarios."""
+    """A section for each scenario, at a few times and grid points."""
     IndexEstimator(result, output, method)  # refuses an output or a method that does not suit
     cells = list(some_cells(result, output, most))
     is_partial = len(cells) * runs_per_scenario(result) < result[output].size
@@ -33,7 +36,7 @@ def driver_tables(
         findings = list(_ranked(estimator, result.sizes["sample"] // estimator.sample.group))
         if is_partial and number == len(cells):
             command = f"sweep sensitivity RESULT {output} --out indices.csv"
-            findings.append(Statement(f"For every time and scenario: {command}"))
+            findings.append(Statement(f"For every time and grid point: {command}"))
         yield Section(f"What drives {label} ({estimator.name})", findings)
 
 
@@ -100,25 +103,45 @@ def _advice(estimator: IndexEstimator, indices: xr.Dataset, n: int) -> str:
     return " ".join(words)
 
 
-def driver_sentences(result: xr.Dataset, name: str) -> Iterator[str]:
-    """Of the middle scenario. There is none if nothing stands out."""
+def driver_statements(result: xr.Dataset, name: str) -> Iterator[Statement]:
+    """For each scenario, or each point of a small grid. A large grid is read at its middle."""
+    output, subject = result[name], subject_of(result[name])
+    sizes = {str(dim): size for dim, size in output.sizes.items() if dim not in ACROSS}
+    if scenarios := scenarios_of(result):
+        places = [(label, {SCENARIO: i}) for i, label in enumerate(scenarios)]
+    elif 1 < math.prod(sizes.values()) <= MOST_CELLS:
+        places = [
+            (f"At {settings({dim: output[dim].values[i] for dim, i in cell.items()})}", cell)
+            for _, cell in some_cells(result, name)
+        ]
+    else:
+        if words := _dependence(result, name):
+            yield Statement(f"{subject} {words}")
+        return
+    details = [
+        Statement(f"{label}: it {_dependence(result.isel(cell), name) or _NO_DRIVER}")
+        for label, cell in places
+    ]
+    yield Statement(f"what drives {subject}:", details)
+
+
+def _dependence(result: xr.Dataset, name: str) -> str:
+    """The rest of a sentence on the output, or nothing if no parameter stands out."""
     try:
         found = drivers(result, name)
     except InputError:
-        yield f"too many runs have no {called(result[name])} to say what it depends on."
-        return
+        return "has no value in too many runs to say what it depends on."
+    if found.indices[found.ranked_by].isnull().all():
+        return "is the same in every run."
     leaders = _leaders(found)
     if not leaders.size:
-        return
-    words = [
-        called(result[size.parameter.item()]) + _effect(found, size.item()) for size in leaders
-    ]
-    sentence = f"{called(result[name])} depends most on {'; then on '.join(words)}."
-    if found.scenario:
-        sentence = f"at {found.scenario}, {sentence}"
+        return ""
+    words = [called(result[size.parameter.item()]) + _effect(found, size) for size in leaders]
+    where = f", at {found.scenario}," if found.scenario else ""
+    sentence = f"depends most{where} on {'; then on '.join(words)}."
     if _is_order_in_doubt(found, leaders):
         sentence += " Their order is not certain from this many runs."
-    yield sentence
+    return sentence
 
 
 def _leaders(found: Drivers) -> xr.DataArray:
@@ -130,9 +153,14 @@ def _leaders(found: Drivers) -> xr.DataArray:
     return largest[abs(largest) >= least]
 
 
-def _effect(found: Drivers, size: float) -> str:
+def _effect(found: Drivers, index: xr.DataArray) -> str:
+    size = index.item()
     if found.ranked_by == "ST":
-        return f", behind {percent(min(size, 1))} of its variance"
+        words = f", behind {percent(min(size, 1))} of its variance"
+        if "ST_conf" in found.indices:
+            reach = found.indices.ST_conf.sel(parameter=index.parameter).item()
+            words += f" ({max(size - reach, 0):.0%} to {min(size + reach, 1):.0%})"
+        return words
     if found.method == "prcc":
         return ", which raises it" if size > 0 else ", which lowers it"
     return ""

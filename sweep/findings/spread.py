@@ -27,6 +27,8 @@ def spread(recipe: Recipe) -> Section:
     heading = "Spread"
     if any(recipe.section(key).value for key in ("vary", "sample")):
         heading += " (with the varied parameters at the model's own values)"
+    if any(recipe.section(key).value for key in ("scenarios", "find")):
+        heading += ", before any scenario or 'find' changes a value"
     sections = {key: x for key, x in recipe.sections.items() if key in ("model", "set", "time")}
     sections["outputs"] = from_python({"R0": "basic_reproduction_number()"})
     try:

@@ -17,6 +17,7 @@ from ..store.schema import ADVICE, STATUS
 from ..study.study import Study, read_study
 from ..wording import settings
 from .agreement import agreement_tables
+from .comparison import comparison, how_to_read
 from .drivers import driver_tables
 from .estimates import estimate_table, fit_line
 from .forms import Alert, Finding, Section, Statement, Table, Title
@@ -32,6 +33,8 @@ def summary(result: xr.Dataset, study: Study | None = None) -> Iterator[Finding]
     provenance = Provenance.read(result.attrs)
     if provenance.title:
         yield Title(provenance.title)
+    if provenance.conclusion:
+        yield Statement(f"The author's conclusion: {provenance.conclusion}")
     if FIT in result.attrs:
         yield from _of_fit(result, provenance)
     else:
@@ -52,6 +55,9 @@ def _of_sweep(result: xr.Dataset, provenance: Provenance, study: Study | None) -
     names = outputs_of(result)
     design = provenance.sample.method if provenance.sample else None
     yield _runs(result, study)
+    for name in names:
+        if result[name].attrs.get("found"):
+            yield Statement(f"Found: {result[name].formula}")
     yield from _devices(result, provenance)
     if provenance.seed is not None:
         yield Statement(f"Seed: {provenance.seed}")
@@ -60,6 +66,9 @@ def _of_sweep(result: xr.Dataset, provenance: Provenance, study: Study | None) -
         yield from uncertainty_tables(result, names, provenance)
     elif names:
         yield Section("Outputs", [_extents(result, names)])
+    if tables := list(comparison(result)):
+        yield Section("Scenarios", [how_to_read(result)])
+        yield from tables
     if design in SENSITIVITY_DESIGNS:
         yield from _drivers(result, names)
     if score := score_of(result):

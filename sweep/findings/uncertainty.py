@@ -36,7 +36,7 @@ def uncertainty_tables(
     if chances:
         sections["Probabilities"] = [_chances(chances)]
     if sections and runs_per_scenario(result) > MOST_DRAWS:
-        note = f"These figures are from the first {MOST_DRAWS:,} or so runs of each scenario."
+        note = f"These figures are from the first {MOST_DRAWS:,} or so runs of each row."
         last = list(sections)[-1]
         sections[last].append(Statement(note))
     for heading, findings in sections.items():
@@ -64,7 +64,7 @@ def _gaps(found: Spread) -> str:
 
 
 def _advice(spreads: dict[str, Spread], effort: str) -> Iterator[str]:
-    """It answers for every row that has a mean, and for no time or scenario that is not shown."""
+    """It answers for every row that has a mean, and for no time or grid point that is not shown."""
     errors: dict[str, float] = {}
     unjudged = []
     for label, found in spreads.items():

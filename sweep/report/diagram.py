@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyArrowPatch, FancyBboxPatch, Patch
 
 from ..colours import BLUE, ORANGE
 from ..figures.chart import text
@@ -17,7 +17,11 @@ from ..language.syntax import Reference
 
 MOST_BOXES = 24
 _IN_A_ROW = 6  # more boxes than this stand in a ring
-_SPACING = 2.0  # of a row's boxes, which are about 1 wide
+_SPACING = 2.0  # of a row's boxes, from centre to centre
+_BOX = np.array([0.8, 0.6])  # width and height
+_INCHES, _WIDEST = 0.8, 9  # of one unit, and of the whole
+_NAME_SIZE, _LABEL_SIZE = 17, 11  # points
+_LETTER = 0.62  # the width of one, in its size
 _BEND = 0.3  # of an arrow that must keep clear of a box or of another arrow
 Arrow = tuple[str | None, str | None]  # from and to; None is outside
 Course = tuple[np.ndarray, np.ndarray, float]  # an arrow's start, end and bend
@@ -34,71 +38,102 @@ def diagram(model: Model) -> Figure:
     else:
         angles = np.pi - np.linspace(0, 2 * np.pi, len(names), endpoint=False)
         places = len(names) / 3.2 * np.column_stack([1.4 * np.cos(angles), np.sin(angles)])
-    low, high = places.min(axis=0) - 1.5, places.max(axis=0) + 1.5
-    figure = Figure(figsize=tuple((high - low) * min(0.85, 10 / (high - low)[0])))
-    panel = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    panel.set_axis_off()
-    at, infected = dict(zip(names, places, strict=True)), {x.name for x in model.infected}
-    for name, (x, y) in at.items():
-        colour = ORANGE if name in infected else BLUE
-        box = {"boxstyle": "round,pad=0.6", "facecolor": (colour, 0.2), "edgecolor": colour}
-        axes = f"\nby {', '.join(model.axes[name])}" if model.axes[name] else ""
-        panel.text(x, y, text(name + axes, 12), ha="center", va="center", size=10, bbox=box)
-
     flows = _flows(model)
     influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model, flows)}
+    margin = np.array([0.8, 1.5]) if in_a_row else np.array([1.9, 1.5])
+    if list(influences | flows) == list(itertools.pairwise(names)) and in_a_row:
+        margin[1] = 0.6  # a plain chain has nothing above or below it
+    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    inches = min(_INCHES, _WIDEST / (high - low)[0])
+    figure = Figure(figsize=tuple((high - low) * inches))
+    panel = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    panel.set_axis_off()
+    at = dict(zip(names, places, strict=True))
+    boxes: dict[str | None, Patch] = {x: _box(panel, model, x, at[x], inches) for x in names}
+
     for (a, b), labels in (influences | flows).items():
         if not {a, b} <= {None, *at}:
             continue
+        ends = (None, None) if a == b else (boxes.get(a), boxes.get(b))
         if a is None or b is None or a == b:
-            _arrow(panel, *_beside(at[str(a or b)], (a, b), in_a_row), labels)
+            _arrow(panel, *_beside(at[str(a or b)], (a, b), in_a_row), labels, ends)
         else:
             passes_a_box = in_a_row and abs(names.index(a) - names.index(b)) > 1
             is_bent = passes_a_box or (b, a) in flows or not labels
-            _arrow(panel, *_between(at[a], at[b], is_bent), labels)
+            _arrow(panel, at[a], at[b], _BEND if is_bent else 0.0, labels, ends)
     return figure
+
+
+def _box(panel: Axes, model: Model, name: str, centre: np.ndarray, inches: float) -> Patch:
+    colour = ORANGE if name in {x.name for x in model.infected} else BLUE
+    box = FancyBboxPatch(
+        tuple(centre - _BOX / 2),
+        *_BOX,
+        boxstyle="round,pad=0,rounding_size=0.08",
+        facecolor=(colour, 0.2),
+        edgecolor=colour,
+    )
+    panel.add_patch(box)
+    axes = f"\nby {', '.join(model.axes[name])}" if model.axes[name] else ""
+    words = "\n".join(text(line, 12) for line in (name + axes).splitlines())
+    lines, (width, height) = words.splitlines(), 72 * inches * _BOX
+    size = min(_NAME_SIZE, width / (_LETTER * max(map(len, lines))), height / (1.4 * len(lines)))
+    panel.text(centre[0], centre[1], words, ha="center", va="center", size=size)
+    return box
 
 
 def _beside(centre: np.ndarray, arrow: Arrow, in_a_row: bool) -> Course:
     """From or to the outside, or from cell to cell of one box."""
     if arrow[0] == arrow[1]:
-        return centre + np.array([0.15, 0.45]), centre + np.array([0.5, 0.25]), -1.5
+        return centre + _BOX * [0.2, 0.5], centre + _BOX * [0.5, 0.2], -1.5
     inward = 1.0 if arrow[0] is None else -1.0
     away = np.array([0, inward]) if in_a_row else centre / math.hypot(*centre)
     side = np.zeros(2) if in_a_row else 0.2 * inward * np.array([-away[1], away[0]])
-    near, far = centre + 0.45 * away + side, centre + 1.1 * away + side
+    near, far = centre + side, centre + 1.1 * away + side
     return (far, near, 0.0) if inward > 0 else (near, far, 0.0)
 
 
-def _between(a: np.ndarray, b: np.ndarray, is_bent: bool) -> Course:
-    way, bend = (b - a) / math.dist(a, b), _BEND if is_bent else 0.0
-    aside = 2 * bend * np.array([way[1], -way[0]])
-    return a + 0.48 * (way + aside), b - 0.48 * (way - aside), bend
-
-
-def _arrow(panel: Axes, start: np.ndarray, end: np.ndarray, bend: float, labels: list[str]) -> None:
-    """With no label it is an influence, and dashed."""
+def _arrow(
+    panel: Axes,
+    start: np.ndarray,
+    end: np.ndarray,
+    bend: float,
+    labels: list[str],
+    boxes: tuple[Patch | None, Patch | None],
+) -> None:
+    """It is cut where it meets its boxes. With no label it is an influence, and dashed."""
     panel.add_patch(
         FancyArrowPatch(
             tuple(start),
             tuple(end),
             connectionstyle=f"arc3,rad={bend}",
+            patchA=boxes[0],
+            patchB=boxes[1],
+            shrinkA=0,
+            shrinkB=0,
             arrowstyle="-|>",
-            mutation_scale=13,
+            mutation_scale=16,
             linestyle="-" if labels else "--",
-            color="#444444" if labels else "#aaaaaa",
+            color="#444444" if labels else "#888888",
         )
     )
     way = end - start
     x, y = (start + end) / 2 + bend / 2 * np.array([way[1], -way[0]])
-    is_upright, words = abs(way[1]) > abs(way[0]), text(", ".join(labels), 16)
+    is_upright, words = abs(way[1]) > abs(way[0]), text(", ".join(labels), 12)
     if not way[0] and max(abs(start[1]), abs(end[1])) > 1:  # at the far end, clear of the arcs
         top = max(start[1], end[1], key=abs)
-        panel.text(x, top * 1.03, words, ha="center", va="bottom" if top > 0 else "top", size=8)
+        panel.text(
+            x, top * 1.03, words, ha="center", va="bottom" if top > 0 else "top", size=_LABEL_SIZE
+        )
     elif is_upright:  # so that an inflow's label and an outflow's fall on opposite sides
         side = -1 if way[1] * (start[1] + end[1]) < 0 else 1
         panel.text(
-            x + 0.08 * side, y, words, ha="left" if side > 0 else "right", va="center", size=8
+            x + 0.08 * side,
+            y,
+            words,
+            ha="left" if side > 0 else "right",
+            va="center",
+            size=_LABEL_SIZE,
         )
     else:
         below = not bend and way[0] < 0
@@ -108,7 +143,7 @@ def _arrow(panel: Axes, start: np.ndarray, end: np.ndarray, bend: float, labels:
             words,
             ha="center",
             va="top" if below else "bottom",
-            size=8,
+            size=_LABEL_SIZE,
         )
 
 

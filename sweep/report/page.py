@@ -15,7 +15,8 @@ from ..analysis.labels import outputs_of
 from ..analysis.overview import trouble
 from ..figures.chart import render
 from ..figures.choice import charts_for
-from ..findings.assumptions import assumptions, basis, parameter_table, shortened
+from ..findings.assumptions import assumptions, basis, parameter_table, scenario_table, shortened
+from ..findings.comparison import comparison, how_to_read
 from ..findings.headlines import headlines
 from ..language.equations import equations
 from ..store.provenance import FIT, Provenance
@@ -30,11 +31,15 @@ def page(result: xr.Dataset, path: Path) -> str:
     model, charts = study.model, charts_for(result)
     verb = f"fit --method {result.attrs[FIT]}" if FIT in result.attrs else "run"
     written = provenance.study | ({} if provenance.seed is None else {"seed": str(provenance.seed)})
-    troubles = trouble(result)
+    troubles, comparisons = trouble(result), list(comparison(result))
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return pages.from_string(template).render(
         title=provenance.title or f"Results of {path.stem}",
+        conclusion=provenance.conclusion,
+        comparisons=comparisons,
+        how_to_read=how_to_read(result) if comparisons else None,
+        scenarios=scenario_table(provenance),
         basis=basis(result),
         alerts=troubles + (provenance.warnings if FIT in result.attrs else []),
         findings=headlines(result),

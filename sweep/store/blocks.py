@@ -27,9 +27,11 @@ def place_in(box: Box, block: np.ndarray, flat: int) -> tuple[int, ...]:
     return tuple(int(stretch.start + i) for stretch, i in zip(box, within, strict=True))
 
 
-def point(result: xr.Dataset, place: tuple[int, ...]) -> dict[str, float]:
-    """The varied parameters of the run at this place."""
+def point(result: xr.Dataset, place: tuple[int, ...]) -> dict[str, float | str]:
+    """The scenario and the varied parameters of the run at this place."""
     run = result["status"][place]
     return {
-        str(name): float(value) for name, value in run.coords.items() if value.dtype.kind == "f"
+        str(name): float(value) if value.dtype.kind == "f" else str(value.values)
+        for name, value in run.coords.items()
+        if value.dtype.kind == "f" or name in result["status"].dims
     }
