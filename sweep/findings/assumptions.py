@@ -54,6 +54,10 @@ def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> lis
             "It starts with a scan, which can miss what happens only between two of its points. "
             "The other outputs are those at the value found."
         )
+        if study.baselines:
+            found.append(
+                "In a formula, baseline(…) is the first scenario, run with that same value."
+            )
     for seen in study.observations:
         noise = (
             f"independent {seen.noise.replace('_', ' ')} noise" if seen.noise else "equal weights"

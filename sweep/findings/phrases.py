@@ -34,7 +34,7 @@ def stands_for_belief(result: xr.Dataset) -> bool:
 
 def rounded(value: float, digits: int, signed: bool = False) -> str:
     """To so many significant digits, however large it is."""
-    text = figure(float(f"{value:.{digits}g}"), digits)
+    text = f"{float(f'{value:.{digits}g}') + 0.0:,.12g}"
     return f"+{text}" if signed and value > 0 else text
 
 

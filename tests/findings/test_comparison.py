@@ -121,12 +121,14 @@ def test_workers_parts_and_export_agree(tmp_path, monkeypatch):
     import pandas as pd
 
     monkeypatch.chdir(tmp_path)
-    outputs = TOTAL | {"saved": "baseline(k) - k"}
+    outputs = TOTAL | {"more": "x - baseline(x)"}
     find = {"k": {"between": [0, 20], "where": "x >= 20"}}
     content = study(LINE, 1, scenarios=PLANS, vary={"a": [1, 2, 4]}, find=find, outputs=outputs)
     whole = sweep.run(content)
-    exact = np.arange(len(NAMES))[:, None] / whole.a.values  # k = (10 - b) / a
-    np.testing.assert_allclose(whole.saved, exact, atol=4e-5)
+    b = np.arange(len(NAMES))[:, None]
+    exact = (10 - b) / whole.a.values
+    np.testing.assert_allclose(whole.k, exact, rtol=0, atol=2e-5)
+    np.testing.assert_allclose(whole.more, np.tile(2 * b, 3), atol=1e-9)  # at the same k
     with clusters.local_client(workers=2, threads=1) as (client, _):
         assert_same_bits(sweep.run(content, client=client, chunk_size=2), whole)
 
@@ -143,6 +145,6 @@ def test_workers_parts_and_export_agree(tmp_path, monkeypatch):
     assert pd.read_parquet("r.parquet").scenario.unique().tolist() == NAMES
     table = pd.read_csv("r.csv")
     assert table.scenario[3] == "'=half"
-    np.testing.assert_allclose(table.saved, exact.ravel(), atol=4e-5)
+    np.testing.assert_allclose(table.k, exact.ravel(), rtol=0, atol=2e-5)
     command("plot r.zarr k --at scenario==half")
     assert (tmp_path / "r.png").exists()
