@@ -28,6 +28,10 @@ def basis(result: xr.Dataset) -> Statement:
     if FIT in result.attrs:
         data = counted(result.attrs["observations"], "observed value")
         return Statement(f"A model fitted to {data} by {method_name(result)}.")
+    if any(output.attrs.get("found") for output in result.values()):
+        return Statement(
+            f"From a search of a model at {counted(result['status'].size, 'setting')}."
+        )
     return Statement(f"From {counted(result['status'].size, 'run')} of a model.")
 
 
@@ -79,7 +83,7 @@ def parameter_table(study: Study, provenance: Provenance) -> Table:
     for name, value in (provenance.study.get("set") or {}).items():
         rows[spelled(name)] = shortened(value), "study"
     for axis in study.design.axes:
-        if axis.name in study.varied and not (study.design.scenarios and axis.name == SCENARIO):
+        if not (study.design.scenarios and axis.name == SCENARIO):
             rows[axis.name] = (
                 f"{listed_values(axis.values)} {model.unit_of(axis.name)}".strip(),
                 "varied",
@@ -91,7 +95,7 @@ def parameter_table(study: Study, provenance: Provenance) -> Table:
         rows.setdefault(name, (shortened("; ".join(texts)), "model"))
     for name, rules in model.initials.items():
         texts = (rule.value.span.text for rule in rules)
-        rows.setdefault(f"{name}(0)", (shortened("; ".join(texts)), "model, at the start"))
+        rows.setdefault(f"{name}(0)", (shortened("; ".join(texts)), "model"))
     described = [
         (name, *row, model.description(name.split("[")[0].split("(")[0]))
         for name, row in rows.items()

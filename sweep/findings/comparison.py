@@ -8,13 +8,13 @@ import xarray as xr
 
 from ..analysis.cells import some_cells
 from ..analysis.comparison import Compared, compared
-from ..analysis.labels import draws_in_a_group, outputs_of, scenarios_of, unit_of
+from ..analysis.labels import description_of, draws_in_a_group, outputs_of, scenarios_of, unit_of
 from ..analysis.thinning import thinned
 from ..analysis.uncertainty import Spread
 from ..designs.design import SCENARIO
 from ..wording import percent, settings
 from .forms import Section, Statement, Table
-from .phrases import chance, estimate, rounded, stands_for_belief, subject_of
+from .phrases import chance, estimate, rounded, stands_for_belief
 
 _MOST_DRAWS = 10**6
 _MOST_TABLES = 3  # for each output, where it has grid axes or strata too
@@ -50,7 +50,11 @@ def how_to_read(result: xr.Dataset) -> Statement:
 
 def _heading(result: xr.Dataset, name: str, cell: dict[str, int]) -> str:
     output = result[name]
-    words = subject_of(output)
+    words = f"“{name}”"
+    if output.attrs.get("found"):
+        words = output.formula
+    elif description := description_of(output):
+        words = f"{description} ({name})"
     if "time" in output.dims:
         words = f"the highest saved value of {words}"
     if unit := unit_of(output):

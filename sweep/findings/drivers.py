@@ -115,17 +115,18 @@ def driver_statements(result: xr.Dataset, name: str) -> Iterator[Statement]:
             for _, cell in some_cells(result, name)
         ]
     else:
-        if words := _dependence(result, name):
+        if words := _dependence(result, name, set()):
             yield Statement(f"{subject} {words}")
         return
+    introduced: set[str] = set()
     details = [
-        Statement(f"{label}: it {_dependence(result.isel(cell), name) or _NO_DRIVER}")
+        Statement(f"{label}: it {_dependence(result.isel(cell), name, introduced) or _NO_DRIVER}")
         for label, cell in places
     ]
     yield Statement(f"what drives {subject}:", details)
 
 
-def _dependence(result: xr.Dataset, name: str) -> str:
+def _dependence(result: xr.Dataset, name: str, introduced: set[str]) -> str:
     """The rest of a sentence on the output, or nothing if no parameter stands out."""
     try:
         found = drivers(result, name)
@@ -136,7 +137,12 @@ def _dependence(result: xr.Dataset, name: str) -> str:
     leaders = _leaders(found)
     if not leaders.size:
         return ""
-    words = [called(result[size.parameter.item()]) + _effect(found, size) for size in leaders]
+    words = []
+    for size in leaders:
+        parameter = size.parameter.item()
+        title = parameter if parameter in introduced else called(result[parameter])
+        words.append(title + _effect(found, size))
+        introduced.add(parameter)
     where = f", at {found.scenario}," if found.scenario else ""
     sentence = f"depends most{where} on {'; then on '.join(words)}."
     if _is_order_in_doubt(found, leaders):

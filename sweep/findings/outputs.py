@@ -108,8 +108,9 @@ def _across_points(
     elif is_drawn:
         subject += ", in a typical run (and in 95 of 100),"
     lowest, highest = int(np.nanargmin(centre.values)), int(np.nanargmax(centre.values))
-    if centre.min() == centre.max() and centre.notnull().all():
-        return f"{subject} is {value(lowest)} at every setting."
+    if not is_drawn and value(lowest) == value(highest):
+        where = "wherever it has a value" if centre.isnull().any() else "at every setting"
+        return f"{subject} is {value(lowest)} {where}."
     if centre.size <= _MOST_LISTED:
         return f"{subject} is {'; '.join(map(at, range(centre.size)))}."
     trends = _trends(centre, dims, "rises with", "falls with")

@@ -40,7 +40,7 @@ def diagram(model: Model) -> Figure:
         places = len(names) / 3.2 * np.column_stack([1.4 * np.cos(angles), np.sin(angles)])
     flows = _flows(model)
     influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model, flows)}
-    margin = np.array([0.8, 1.5]) if in_a_row else np.array([1.9, 1.5])
+    margin = np.array([0.9, 1.8]) if in_a_row else np.array([1.9, 1.5])
     if list(influences | flows) == list(itertools.pairwise(names)) and in_a_row:
         margin[1] = 0.6  # a plain chain has nothing above or below it
     low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
@@ -68,7 +68,8 @@ def _box(panel: Axes, model: Model, name: str, centre: np.ndarray, inches: float
     colour = ORANGE if name in {x.name for x in model.infected} else BLUE
     box = FancyBboxPatch(
         tuple(centre - _BOX / 2),
-        *_BOX,
+        _BOX[0],
+        _BOX[1],
         boxstyle="round,pad=0,rounding_size=0.08",
         facecolor=(colour, 0.2),
         edgecolor=colour,
@@ -119,7 +120,7 @@ def _arrow(
     )
     way = end - start
     x, y = (start + end) / 2 + bend / 2 * np.array([way[1], -way[0]])
-    is_upright, words = abs(way[1]) > abs(way[0]), text(", ".join(labels), 12)
+    is_upright, words = abs(way[1]) > abs(way[0]), text(", ".join(labels), 16)
     if not way[0] and max(abs(start[1]), abs(end[1])) > 1:  # at the far end, clear of the arcs
         top = max(start[1], end[1], key=abs)
         panel.text(
@@ -136,7 +137,7 @@ def _arrow(
             size=_LABEL_SIZE,
         )
     else:
-        below = not bend and way[0] < 0
+        below = way[0] > 0 if bend else way[0] < 0  # outside its arc
         panel.text(
             x,
             y + (-0.08 if below else 0.06),
