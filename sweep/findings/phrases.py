@@ -39,12 +39,12 @@ def rounded(value: float, digits: int, signed: bool = False) -> str:
 
 
 def supported(values: Sequence[float], signed: bool = False) -> list[str]:
-    """An interval's low end, centre and high end, down to the second digit of its width."""
-    width, texts = values[-1] - values[0], []
+    """An interval's low end, centre and high end, down to the second digit of its half-width."""
+    reach, texts = (values[-1] - values[0]) / 2, []
     for value in values:
         digits = DIGITS
-        if value and width > 0:
-            more = math.floor(math.log10(abs(value))) - math.floor(math.log10(width))
+        if value and reach > 0:
+            more = math.floor(math.log10(abs(value))) - math.floor(math.log10(reach))
             digits = min(_FEWEST_DIGITS + max(more, 0), _MOST_DIGITS)
         texts.append(rounded(value, digits, signed))
     return texts

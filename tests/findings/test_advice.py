@@ -128,4 +128,6 @@ def test_a_resumed_store_lists_every_status(tmp_path):
     (out / "status" / "zarr.json").write_text(json.dumps(status))
     for result in (sweep.run(content, out=out), xr.open_zarr(out, consolidated=False)):
         assert list(result.status.flag_values) == list(Status)
-        assert result.status.flag_meanings.endswith("below_floor chatters endless_events")
+        assert result.status.flag_meanings.endswith(
+            "endless_events no_reproduction_number not_found"
+        )
