@@ -6,11 +6,12 @@ Each side is split into a fixed offset and the rest, and where the offsets cance
 
 from collections.abc import Callable, Iterable
 
-from .graph import ONE, ZERO, Node, apply, larger, rewrite
+from .graph import ONE, ZERO, Node, apply, is_negative_constant, larger, rewrite, where
 
 Split = tuple[Node, Node]  # the offset, and the rest
 _DEEPEST = 12  # operations between the subtraction and its small part
 _LEAST_LOG = -1e300  # so that 0^0 stays 1
+_FAR_BELOW = -0.9  # in (1 + x)^n: nothing cancels here, and below -1 there is no logarithm
 
 
 def without_cancellation(roots: Iterable[Node], is_fixed: Callable[[Node], bool]) -> list[Node]:
@@ -60,11 +61,14 @@ class _Splitter:
                 return ratio, (da - ratio * db) / last
             case "exp" if self._expands:
                 return ONE, apply("expm1", last)
-            case "pow" if self._expands and da is ZERO:
+            case "pow" if self._expands and da is ZERO and not is_negative_constant(a):
                 return ONE, apply("expm1", last * larger(_LEAST_LOG, apply("log", a)))
-            case "pow" | "sqrt" if a is ONE:
-                power = last if node.op == "pow" else 0.5
-                return ONE, apply("expm1", power * apply("log1p", da))
+            case "sqrt" if a is ONE:
+                return ONE, apply("expm1", 0.5 * apply("log1p", da))
+            case "pow" if a is ONE:
+                is_far = da < _FAR_BELOW
+                near = apply("expm1", last * apply("log1p", where(is_far, 0.0, da)))
+                return ONE, where(is_far, node - 1, near)
         return ZERO, node
 
 

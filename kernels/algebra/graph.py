@@ -188,6 +188,10 @@ def _simplify(op: str, args: tuple[Node, ...]) -> Node | None:
     return None
 
 
+def is_negative_constant(node: Node) -> bool:
+    return node.op == "constant" and bool(np.any(node.detail < 0))
+
+
 def _constant_power(base: Node, exponent: float) -> Node | None:
     if exponent == 0.5:
         return apply("sqrt", base)

@@ -7,7 +7,7 @@ A scale is frozen: it has no derivative, so a Taylor series or a Jacobian stays 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from .graph import ONE, ZERO, Node, apply, by_precision, larger, rebuild, smaller, twofold, walk
+from .graph import ONE, ZERO, Node, apply, by_precision, is_negative_constant, larger, rebuild, smaller, twofold, walk
 from .products import factors, product
 
 _WIDEST = 30.0  # the logarithm of a mantissa, whose square must fit in single precision
@@ -50,7 +50,7 @@ def _scaled(node: Node, parts: list[_Scaled], is_fixed: Callable[[Node], bool]) 
     if plain.op == "expm1":
         scale = _excess(larger(smaller(plain.args[0], _LARGEST_SCALE), 0.0), _WIDEST * ONE)
         return _Scaled(plain, apply("expm1", plain.args[0] - scale), scale)
-    if plain.op != "pow":
+    if plain.op != "pow" or is_negative_constant(plain.args[0]):  # as in (-1)^floor(t)
         return _plain(plain)
     base, exponent = plain.args
     if not is_fixed(exponent):
