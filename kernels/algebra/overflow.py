@@ -7,7 +7,19 @@ A scale is frozen: it has no derivative, so a Taylor series or a Jacobian stays 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from .graph import ONE, ZERO, Node, apply, by_precision, is_negative_constant, larger, rebuild, smaller, twofold, walk
+from .graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    by_precision,
+    is_negative_constant,
+    larger,
+    rebuild,
+    smaller,
+    twofold,
+    walk,
+)
 from .products import factors, product
 
 _WIDEST = 30.0  # the logarithm of a mantissa, whose square must fit in single precision

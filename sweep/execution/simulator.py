@@ -68,9 +68,9 @@ class Simulator:
         search = self.study.search
         return self._found(search, request) if search else self._runs(request)
 
-    def _runs(self, request: Request) -> Runs:
+    def _runs(self, request: Request, in_baseline: Mapping[str, Doubles] | None = None) -> Runs:
         solution = self._solve(request, self._score_in_kernel)
-        baselines, of_baseline = self._baselines(request, solution)
+        baselines, of_baseline = self._baselines(request, solution, in_baseline or {})
         values = self._outputs(solution, baselines)
         doubtful = list(self._may_be_undefined)
         if self.study.score:
@@ -91,26 +91,42 @@ class Simulator:
     def _found(self, search: Search, request: Request) -> Runs:
         """The runs at the values that `find` arrives at."""
         used: list[Used] = []
-
-        def trial(runs: np.ndarray, values: Doubles) -> tuple[Doubles, NDArray[np.uint8]]:
-            given = {name: x[runs] for name, x in request.parameters.items()} | {
-                search.name: values
-            }
-            tried = self._of_goal(Request(given, len(runs), cancelled=request.cancelled))
-            used.append(tried.used)
-            return tried.values[search.goal.name], tried.status
-
-        searcher = Searcher(search, trial, request.runs)
-        found = searcher()
+        found, searched = self._search(search, request, used)
         is_found = ~np.isnan(found)
         given = {**request.parameters, search.name: np.where(is_found, found, search.low)}
-        runs = self._runs(replace(request, parameters=given, box=()))
-        status = np.where(searcher.status == Status.OK, runs.status, searcher.status)
+        in_baseline = {}
+        if self.study.baselines and search.is_sought_in_baseline:
+            if (rows := _first_scenario(self.study, request)) is not None:
+                first, of_first = found[rows], searched[rows]
+            else:
+                first, of_first = self._search(search, _as_baseline(request), used)
+            in_baseline[search.name] = first
+            searched = np.where((searched == Status.OK) & ~np.isnan(first), of_first, searched)
+        runs = self._runs(replace(request, parameters=given, box=()), in_baseline)
+        status = np.where(searched == Status.OK, runs.status, searched)
         every = {
             key: set[str]().union(*(x.get(key, ()) for x in used), words)
             for key, words in runs.used.items()
         }
         return Runs(status, _without_failed(runs.values, is_found), runs.steps, every)
+
+    def _search(
+        self, search: Search, request: Request, used: list[Used]
+    ) -> tuple[Doubles, NDArray[np.uint8]]:
+        """Each run's value or NaN, and its status. What the trials use is added to `used`."""
+
+        def trial(runs: np.ndarray, values: Doubles) -> tuple[Doubles, NDArray[np.uint8]]:
+            given = {name: x[runs] for name, x in request.parameters.items()}
+            given[search.name] = values
+            tried = self._of_goal(Request(given, len(runs), cancelled=request.cancelled))
+            used.append(tried.used)
+            return tried.values[search.goal.name], tried.status
+
+        searcher = Searcher(search, trial, request.runs)
+        if search.fixed_in:
+            is_fixed = np.isin(request.parameters[SCENARIO], search.fixed_in)
+            searcher.status[is_fixed] = Status.NOT_FOUND
+        return searcher(), searcher.status
 
     @functools.cached_property
     def _of_goal(self) -> "Simulator":
@@ -119,24 +135,29 @@ class Simulator:
         lean = replace(self.study, outputs=[self.study.search.goal], observations=[], search=None)
         return Simulator(lean, self.backend)
 
-    def _baselines(self, request: Request, solution: Solution) -> tuple[Known, NDArray[np.uint8]]:
-        """The value of each `baseline(x)`, and the status that it passes on to each run."""
+    def _baselines(
+        self, request: Request, solution: Solution, found: Mapping[str, Doubles]
+    ) -> tuple[Known, NDArray[np.uint8]]:
+        """The value of each `baseline(x)`, and the status that it passes on to each run.
+
+        `found` holds what `find` arrived at in the first scenario, which is NaN if nothing.
+        """
         study = self.study
         used = set(leaves(output.value for output in study.outputs))
         wanted = {leaf: x for leaf, x in study.baselines.items() if leaf in used}
         if not wanted:
             return {}, np.zeros(request.runs, dtype=np.uint8)
-        rows = np.arange(request.runs)
-        if (
-            _is_in_the_design(study, request) and request.box[0].start == 0
-        ):  # the first scenario's runs come first
-            rows %= request.runs // request.box[0].stop
-        else:
-            first = {**request.parameters, SCENARIO: np.zeros(request.runs)}
-            solution = self._solve(replace(request, parameters=first, into={}), None)
+        exists = np.ones(request.runs, dtype=bool)
+        if (rows := _first_scenario(study, request)) is None:
+            rows, given = np.arange(request.runs), dict(request.parameters)
+            for name, first in found.items():
+                exists = ~np.isnan(first)
+                given[name] = np.where(exists, first, given[name])
+            solution = self._solve(_as_baseline(replace(request, parameters=given)), None)
+        exists &= solution.is_kept
         arrays = solution.at_times(wanted.values(), study.saved_times)
-        values = (np.where(solution.is_kept, x, np.nan)[..., rows] for x in arrays)
-        status = np.where(solution.is_kept, solution.status, Status.UNDEFINED_OUTPUT)
+        values = (np.where(exists, x, np.nan)[..., rows] for x in arrays)
+        status = np.where(exists, solution.status, Status.UNDEFINED_OUTPUT)
         return dict(zip(wanted, values, strict=True)), status[rows].astype(np.uint8)
 
     def modelled(self, request: Request) -> list[Doubles]:
@@ -264,6 +285,19 @@ def parameters_of(study: Study, request: Request) -> Known:
             place = place[1:]  # all scenarios share their streams, so differences are paired
         known |= seeds(inputs, study.recipe.seed, place)
     return known
+
+
+def _first_scenario(study: Study, request: Request) -> np.ndarray | None:
+    """The row of each run's baseline, if the request holds them. They come first."""
+    if not _is_in_the_design(study, request) or request.box[0].start:
+        return None
+    scenarios: int = request.box[0].stop
+    return np.arange(request.runs) % (request.runs // scenarios)
+
+
+def _as_baseline(request: Request) -> Request:
+    first = {**request.parameters, SCENARIO: np.zeros(request.runs)}
+    return replace(request, parameters=first, into={})
 
 
 def _is_in_the_design(study: Study, request: Request) -> bool:

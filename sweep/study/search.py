@@ -6,11 +6,13 @@ from ..errors import InputError
 from ..kernels.algebra.graph import Node, walk
 from ..kernels.algebra.operations import COMPARISONS, LOGICAL
 from ..language.expressions import Expressions
-from ..language.outputs import Output, Outputs
+from ..language.model import Rule
+from ..language.outputs import BASELINE, BASELINE_SERIES, Output, Outputs
+from ..language.syntax import Reference
 from ..reading.document import Entry
 from .parameters import Parameters
 from .values import expression, numbers
-from .variation import Varied
+from .variation import Varied, refuse_dependent_range
 
 _GOALS = {"where": "where", "minimise": "least", "maximise": "greatest"}
 _GOALS |= {"minimize": "least", "maximize": "greatest"}
@@ -26,6 +28,7 @@ class Sought:
     high: float
     kind: str  # "where", "least" or "greatest"
     goal: Entry
+    between: Entry
 
     @property
     def formula(self) -> str:
@@ -45,6 +48,12 @@ class Search:
     high: float
     kind: str
     goal: Output
+    fixed_in: tuple[int, ...]  # the scenarios that set it themselves, and leave nothing to find
+
+    @property
+    def is_sought_in_baseline(self) -> bool:
+        """A goal that is measured against the baseline has tried both at the same value."""
+        return 0 not in self.fixed_in and not self.goal.value.reads & {BASELINE, BASELINE_SERIES}
 
 
 def read_sought(section: Entry, parameters: Parameters, expressions: Expressions) -> Sought | None:
@@ -69,11 +78,17 @@ def read_sought(section: Entry, parameters: Parameters, expressions: Expressions
         )
     ((key, goal),) = fields.items()
     return Sought(
-        Varied(name, target, entry.where), float(ends[0]), float(ends[1]), _GOALS[key], goal
+        Varied(name, target, entry.where),
+        float(ends[0]),
+        float(ends[1]),
+        _GOALS[key],
+        goal,
+        between,
     )
 
 
-def search_for(sought: Sought, leaf: Node, wanted: Outputs) -> Search:
+def search_for(sought: Sought, leaf: Node, wanted: Outputs, scenarios: list[list[Rule]]) -> Search:
+    refuse_dependent_range(sought.between, sought.parameter, wanted.expressions)
     span, kind = sought.goal.span, sought.kind
     goal = wanted.add(sought.formula, [], expression(sought.goal), span)
     if goal.is_series or goal.axes:
@@ -87,7 +102,18 @@ def search_for(sought: Sought, leaf: Node, wanted: Outputs) -> Search:
         kind, goal = "crossing", replace(goal, value=goal.value.args[0] - goal.value.args[1])
     elif kind == "where" and any(map(_is_equality, _tests(goal.value))):
         raise InputError("== can only be the whole condition", span, "Write <= or >= here.")
-    return Search(sought.parameter.name, leaf, sought.low, sought.high, kind, goal)
+    target = sought.parameter.target
+    fixed_in = tuple(
+        i for i, rules in enumerate(scenarios) if any(_fixes(x, target) for x in rules)
+    )
+    return Search(sought.parameter.name, leaf, sought.low, sought.high, kind, goal, fixed_in)
+
+
+def _fixes(rule: Rule, target: Reference) -> bool:
+    """`coverage: 0.5 * coverage` does not."""
+    is_same = rule.target.span.text == target.span.text or not rule.target.indices
+    names = [part.name for part in rule.value.walk() if isinstance(part, Reference)]
+    return rule.target.name == target.name and is_same and target.name not in names
 
 
 def found_output(sought: Sought, search: Search, description: str) -> Output:

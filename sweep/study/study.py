@@ -183,7 +183,9 @@ def read_study(recipe: Recipe) -> Study:
             raise InputError(
                 problem, recipe.section("find").where, "Use 'method: ode', or vary it."
             )
-        search = search_for(sought, read(VARIED, len(variation.varied)), wanted)
+        search = search_for(
+            sought, read(VARIED, len(variation.varied)), wanted, [own for _, own in branches]
+        )
         outputs.insert(
             0, found_output(sought, search, model.description(sought.parameter.target.name))
         )

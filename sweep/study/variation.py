@@ -166,8 +166,12 @@ def _axis_values(entry: Entry, expressions: Expressions) -> np.ndarray:
 
 
 def refuse_dependent_ranges(recipe: Recipe, variation: Variation, expressions: Expressions) -> None:
-    """A range is read once, so it cannot follow another parameter from run to run."""
     for entry, item in zip(recipe.section("vary").items().values(), variation.varied, strict=False):
-        for part in () if isinstance(entry.value, np.ndarray) else expression(entry).walk():
-            if isinstance(part, Reference) and part.name != item.target.name:
-                expressions.known(expressions.lower(part), part.span)
+        refuse_dependent_range(entry, item, expressions)
+
+
+def refuse_dependent_range(entry: Entry, item: Varied, expressions: Expressions) -> None:
+    """A range is read once, so it cannot follow another parameter from run to run."""
+    for part in () if isinstance(entry.value, np.ndarray) else expression(entry).walk():
+        if isinstance(part, Reference) and part.name != item.target.name:
+            expressions.known(expressions.lower(part), part.span)

@@ -122,7 +122,7 @@ def test_the_time_of_a_peak_is_never_round_off(backend):
     I(0) = 1e-3
     V(0) = 0
     X(0) = 1e-3
-    Y(0) = 0
+    Y(0) = 6
     dI/dt = b * I * (1 - I)
     dV/dt = b * (V < 10)
     dX/dt = b * X * (1 - X) - 2 * X * (t > 500)

@@ -141,6 +141,25 @@ def test_what_is_found_may_be_measured_against_the_baseline():
     assert result.coverage[1] == pytest.approx(exact, abs=1e-6)
 
 
+@pytest.mark.parametrize("chunk_size", [1, 100])
+def test_the_baseline_has_its_own_found_value(chunk_size):
+    model = "k = 0\na = 1\nX(0) = 0\n-> X = a * k"
+    plans = {"usual": {}, "double": {"a": "2 * a"}, "fixed": {"k": 2}}
+    wanted = study(
+        model,
+        1,
+        scenarios=plans,
+        vary={"a": [1, 0.4]},
+        find={"k": {"between": [0, 2], "where": "final(X) >= 1"}},
+        outputs={"spared": "baseline(k) - k"},
+    )
+    with pytest.warns(UserWarning):
+        result = sweep.run(wanted, chunk_size=chunk_size)
+    np.testing.assert_allclose(result.k, [[1, np.nan], [0.5, 1.25], [np.nan] * 2], atol=2e-6)
+    np.testing.assert_allclose(result.spared, [[0, np.nan], [0.5, np.nan], [np.nan] * 2], atol=2e-6)
+    assert statuses(result.sel(scenario="double")) == ["ok", "undefined_output"]
+
+
 def test_a_failure_below_the_answer_is_not_passed_over():
     model = "k = 1\nX(0) = 0\n-> X = sqrt(k)"
     result = run_quietly(model, 1, find={"k": {"between": [-1, 4], "where": "final(X) > 1"}})
@@ -156,6 +175,10 @@ FIND = "find:\n  coverage: {between: [0, 1], where: peak(I) < 0.1}"
         ("scenarios:\n  a: {}\n  b: {coverge: 1}", r"line 5: unknown parameter 'coverge'"),
         ("outputs:\n  x: baseline(final(I))", "line 4: there is no baseline"),
         (f"vary: {{coverage: [0, 1]}}\n{FIND}", "line 5: 'coverage' is given twice"),
+        (
+            "vary: {R0: [2, 3]}\n" + FIND.replace("1]", "1 / R0]"),
+            "line 5: .*the same for every run",
+        ),
         (FIND.replace("[0, 1]", "[1, 1]"), "line 4: this range is empty"),
         (FIND.replace("peak(I) < 0.1", "peak(I)"), "line 4: 'where' needs a condition"),
         (FIND.replace("peak(I)", "I"), "line 4: 'find' needs one number"),
