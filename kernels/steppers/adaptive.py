@@ -68,6 +68,7 @@ class Adaptive(Stepper):
         self.step = code.variable()  # the length to try next
         self.crawl = code.variable()  # how long the run has looked stiff
         self.calm_steps = code.variable()  # in a row, that changed next to nothing
+        self.has_moved = code.variable()  # whether any step has changed more
         self.ends: list[Node] = []  # of the attempted step
 
     def _emptied_root(self, node: Node) -> Node:
@@ -84,7 +85,7 @@ class Adaptive(Stepper):
 
     def start(self) -> None:
         self.code.set({self.step: math.inf, self.crawl: 0.0, **dict.fromkeys(self.integrated, 0.0)})
-        self.code.set({self.lookout.limit: math.inf})
+        self.code.set({self.lookout.limit: math.inf, self.has_moved: 0.0})
 
     def restart(self) -> None:
         self.code.set({self.calm_steps: 0.0})
@@ -204,17 +205,21 @@ class Adaptive(Stepper):
         return is_inside
 
     def is_at_rest(self) -> Node:
-        return self.calm_steps >= _CALM_STEPS
+        """A run that starts still may be unstable, and the stiff method would damp a faint swing."""
+        return (self.calm_steps >= _CALM_STEPS) & self.has_moved
 
-    def _is_calm(self, h: Node) -> Node:
-        """Whether the step changed so little, with so many like it to come, that a handover pays."""
+    def _is_still(self) -> Node:
+        """Whether the step changed next to nothing."""
         solver, acting = self.solver, set(leaves(self.equations))
         pairs = [(y, z) for y, z in zip(self.states, self.ends, strict=False) if y in acting]
         share = smaller(_CALM * solver.rtol, _MOST_CALM_CHANGE)
-        is_calm = fold_all("and", [ONE, *(abs(z - y) <= share * abs(y) for y, z in pairs)])
-        cells = sum(y.size for y in self.states)
+        return fold_all("and", [ONE, *(abs(z - y) <= share * abs(y) for y, z in pairs)])
+
+    def _handover_pays(self, h: Node) -> Node:
+        """Whether enough steps like this one are still to come."""
+        solver, cells = self.solver, sum(y.size for y in self.states)
         worth_it = self.steps_to_rest * (1 + (cells / _CELLS_AT_DOUBLE_COST) ** 2)
-        return is_calm & (h * worth_it < solver.stop - TIME) & (solver.stop <= HORIZON)
+        return (h * worth_it < solver.stop - TIME) & (solver.stop <= HORIZON)
 
     def has_features(self) -> bool:
         return bool(self.lookout.functions)
@@ -253,7 +258,10 @@ class Adaptive(Stepper):
             with code.only(stands):
                 code.set({stands: self._misses_nothing(h, curves, slopes)})
             accepted = stands
-        self._was_calm = code.let(self._is_calm(h)) if self.program.hands_over else ZERO
+        self._was_still = self._was_calm = ZERO
+        if self.program.hands_over:
+            self._was_still = code.let(self._is_still())
+            self._was_calm = code.let(self._was_still & self._handover_pays(h))
         path = {TIME: TIME + OFFSET, **dict(zip(self.states, curves, strict=False))}
         integrals = dict(zip(self.integrands, curves[count:], strict=True))
         return Segment(accepted, end, self.ends[:count], path, integrals, probes=probes)
@@ -262,3 +270,4 @@ class Adaptive(Stepper):
         gains = zip(self.integrated, self.ends[len(self.states) :], strict=True)
         self.code.set({total: total + abs(gain) for total, gain in gains})
         self.code.set({self.calm_steps: where(self._was_calm, self.calm_steps + 1, 0.0)})
+        self.code.set({self.has_moved: self.has_moved | ~self._was_still})

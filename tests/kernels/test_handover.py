@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_same_bits, run, scipy_solution, study
+from scipy.integrate import solve_ivp
 
 import sweep
 from sweep.execution.simulator import Request, Simulator
@@ -69,3 +70,29 @@ def test_a_trigger_fires_after_the_handover():
     model = f"{SIS}\nC(0) = 0\n-> C = I\nonce C > 400: b = 2"
     result = run(model, 2000, outputs={"i": "final(I)", "before": "at(I, 700)"})
     assert (result.before.item(), result.i.item()) == pytest.approx((0.5, 0.75), rel=1e-6)
+
+
+def test_a_faint_swing_around_an_unstable_start_grows():
+    model = """
+    nudge = 0
+    X(0) = 1 + nudge
+    Y(0) = 2.1
+    dX/dt = 1 - 3.1 * X + X^2 * Y
+    dY/dt = 2.1 * X - X^2 * Y
+    """
+    result = run(model, 1000, vary={"nudge": [1e-6, 1e-7]}, outputs={"top": "peak(X, from=900)"})
+
+    def slopes(_, z):
+        x, y = z
+        return [1 - 3.1 * x + x * x * y, 2.1 * x - x * x * y]
+
+    cycle = solve_ivp(
+        slopes,
+        (0, 250),
+        [1.4, 2.1],
+        "DOP853",
+        rtol=1e-10,
+        atol=1e-12,
+        events=lambda t, z: slopes(t, z)[0],
+    )
+    np.testing.assert_allclose(result.top, cycle.y_events[0][-2:, 0].max(), rtol=1e-6)
