@@ -23,7 +23,7 @@ class Drivers:
     indices: xr.Dataset  # along `parameter`, and `time` for a series
     method: str
     ranked_by: str
-    scenario: str
+    point: str  # of the grid and the strata, in words
     notes: list[str]
 
 
@@ -42,5 +42,5 @@ def drivers(result: xr.Dataset, output: str) -> Drivers:
     indices, notes = estimator.indices(BOOTSTRAP, MAX_DROPPED, share)
     if share < 1:
         notes.append(f"From the first {share:.2%} of the sample.")
-    scenario = settings({dim: part[dim].item() for dim in fixed}, 4)
-    return Drivers(indices, estimator.name, estimator.method.ranked_by, scenario, notes)
+    point = settings({dim: part[dim].item() for dim in fixed}, 4)
+    return Drivers(indices, estimator.name, estimator.method.ranked_by, point, notes)

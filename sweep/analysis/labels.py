@@ -72,5 +72,5 @@ def label_of(variable: xr.DataArray) -> str:
     return f"{label} ({unit})" if unit and unit not in label else label
 
 
-def runs_per_scenario(result: xr.Dataset) -> int:
+def runs_per_point(result: xr.Dataset) -> int:
     return result.sizes.get("sample", 1) * result.sizes.get("replicate", 1)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,7 @@ from ..findings.forms import Alert, Finding, Section, Statement, Table, Title
 from ..wording import figure
 
 _INDENT = 2
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # a terminal would obey these
 
 
 def _console(stderr: bool = False) -> Console:
@@ -26,8 +28,12 @@ def _console(stderr: bool = False) -> Console:
     return console
 
 
+def _plain(text: str) -> str:
+    return _CONTROL.sub("", text)
+
+
 def say(text: str = "", style: str = "") -> None:
-    _console().print(text, style=style, soft_wrap=True)
+    _console().print(_plain(text), style=style, soft_wrap=True)
 
 
 def heading(text: str) -> None:
@@ -35,7 +41,7 @@ def heading(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    _console(stderr=True).print(f"warning: {text}", style="yellow", soft_wrap=True)
+    _console(stderr=True).print(f"warning: {_plain(text)}", style="yellow", soft_wrap=True)
 
 
 def where_saved(out: Path | None) -> str:
@@ -50,7 +56,9 @@ def table(
     for title in titles:
         grid.add_column(title, overflow="fold")
     for row in rows:
-        grid.add_row(*(figure(cell) if isinstance(cell, float) else str(cell) for cell in row))
+        grid.add_row(
+            *(figure(cell) if isinstance(cell, float) else _plain(str(cell)) for cell in row)
+        )
     _console().print(Padding(grid, (0, 0, 0, indent), expand=False))
 
 

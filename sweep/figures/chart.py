@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter
 
-from ..analysis.labels import description_of, label_of, runs_per_scenario, unit_of
+from ..analysis.labels import description_of, label_of, runs_per_point, unit_of
 from ..colours import COLOURS
 from ..designs.design import SCENARIO
 from ..wording import figure, percent, settings
@@ -185,7 +185,7 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
         for dim in dims
         if dim not in fixed
     ]
-    draws = runs_per_scenario(result)
+    draws = runs_per_point(result)
     if shown.sizes["draw"] < draws:
         words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs in each scenario.")
     if gaps := float(np.isnan(shown.values).mean()):

@@ -12,7 +12,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import outputs_of, runs_per_scenario, strata_of
+from ..analysis.labels import outputs_of, runs_per_point, strata_of
 from ..analysis.overview import extent
 from ..analysis.thinning import means, quantiles, spaced, thinned
 from ..colours import COLOURS, FAILED
@@ -70,7 +70,7 @@ class Layout:
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
     grid, names = numeric_axes(result), outputs_of(result)
-    is_drawn = runs_per_scenario(result) > 1
+    is_drawn = runs_per_point(result) > 1
     plain = [
         n for n in names if result[n].formula == n and result[n].size == result.sizes.get("time")
     ]
@@ -98,7 +98,7 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
 
 def _layout(result: xr.Dataset, name: str, x: str, others: list[str]) -> Layout:
     """Scenarios are all drawn. Fans that would hide each other get a panel each."""
-    has_bands = runs_per_scenario(result) > 1 and not result[name].attrs.get("yes_no")
+    has_bands = runs_per_point(result) > 1 and not result[name].attrs.get("yes_no")
     hues, splits = _FANS if has_bands else _LINES, MOST_PANELS
     hue, split = [*others, None, None][:2]
     if count := len(scenarios_in(result)):
@@ -140,7 +140,7 @@ def _whole_runs(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, cou
 
 def _lines(result: xr.Dataset, name: str, layout: Layout, part: SubFigure) -> list[str]:
     x, hue, split, most = layout.x, layout.hue, layout.split, layout.most
-    is_drawn = runs_per_scenario(result) > 1
+    is_drawn = runs_per_point(result) > 1
     yes_no = bool(result[name].attrs.get("yes_no"))
     is_fan = is_drawn and not yes_no and x == "time"
     result, cut = while_active(result, [name], most) if x == "time" else (result, "")

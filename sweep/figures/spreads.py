@@ -10,7 +10,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import outputs_of, runs_per_scenario, score_of, strata_of
+from ..analysis.labels import outputs_of, runs_per_point, score_of, strata_of
 from ..analysis.thinning import means, spaced, thinned
 from ..colours import BLUE, FAILED, ORANGE
 from ..designs.design import SCENARIO
@@ -51,7 +51,7 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
         numeric_axes(result),
         outputs_of(result),
     )
-    is_drawn = runs_per_scenario(result) > 1
+    is_drawn = runs_per_point(result) > 1
     scenarios = scenarios_in(result)
     for name in (name for name in names if "time" not in result[name].dims):
         title, yes_no = title_of(result[name]), result[name].attrs.get("yes_no")

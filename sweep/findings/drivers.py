@@ -10,7 +10,7 @@ import xarray as xr
 from ..analysis.adequacy import WANTED, adequacy, ranking
 from ..analysis.cells import MOST_CELLS, some_cells
 from ..analysis.drivers import BOOTSTRAP, Drivers, drivers
-from ..analysis.labels import ACROSS, runs_per_scenario, scenarios_of
+from ..analysis.labels import ACROSS, runs_per_point, scenarios_of
 from ..analysis.sensitivity import MAX_DROPPED, IndexEstimator
 from ..designs.design import SCENARIO
 from ..errors import InputError
@@ -30,7 +30,7 @@ def driver_tables(
     """A section for each scenario, at a few times and grid points."""
     IndexEstimator(result, output, method)  # refuses an output or a method that does not suit
     cells = list(some_cells(result, output, most))
-    is_partial = len(cells) * runs_per_scenario(result) < result[output].size
+    is_partial = len(cells) * runs_per_point(result) < result[output].size
     for number, (label, cell) in enumerate(cells, 1):
         estimator = IndexEstimator(result.isel(cell), output, method)
         findings = list(_ranked(estimator, result.sizes["sample"] // estimator.sample.group))
@@ -143,7 +143,7 @@ def _dependence(result: xr.Dataset, name: str, introduced: set[str]) -> str:
         title = parameter if parameter in introduced else called(result[parameter])
         words.append(title + _effect(found, size))
         introduced.add(parameter)
-    where = f", at {found.scenario}," if found.scenario else ""
+    where = f", at {found.point}," if found.point else ""
     sentence = f"depends most{where} on {'; then on '.join(words)}."
     if _is_order_in_doubt(found, leaders):
         sentence += " Their order is not certain from this many runs."

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ..analysis.labels import outputs_of, runs_per_scenario, score_of
+from ..analysis.labels import outputs_of, runs_per_point, score_of
 from ..analysis.overview import endings, extent
 from ..analysis.sensitivity import SENSITIVITY_DESIGNS
 from ..errors import InputError
@@ -62,7 +62,7 @@ def _of_sweep(result: xr.Dataset, provenance: Provenance, study: Study | None) -
     if provenance.seed is not None:
         yield Statement(f"Seed: {provenance.seed}")
     # Morris's levels are not draws from the distributions.
-    if design != "morris" and runs_per_scenario(result) > 1:
+    if design != "morris" and runs_per_point(result) > 1:
         yield from uncertainty_tables(result, names, provenance)
     elif names:
         yield Section("Outputs", [_extents(result, names)])

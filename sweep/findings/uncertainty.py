@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from ..analysis.cells import some_cells
-from ..analysis.labels import runs_per_scenario
+from ..analysis.labels import runs_per_point
 from ..analysis.uncertainty import MOST_DRAWS, Spread, spread
 from ..store.provenance import Provenance
 from ..wording import figure, span
@@ -35,7 +35,7 @@ def uncertainty_tables(
             sections["Outputs"] += map(Statement, _advice(amounts, effort))
     if chances:
         sections["Probabilities"] = [_chances(chances)]
-    if sections and runs_per_scenario(result) > MOST_DRAWS:
+    if sections and runs_per_point(result) > MOST_DRAWS:
         note = f"These figures are from the first {MOST_DRAWS:,} or so runs of each row."
         last = list(sections)[-1]
         sections[last].append(Statement(note))

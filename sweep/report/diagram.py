@@ -144,6 +144,7 @@ def _arrow(
             words,
             ha="center",
             va="top" if below else "bottom",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0},
             size=_LABEL_SIZE,
         )
 

@@ -83,6 +83,12 @@ def test_runs_with_no_answer_are_counted():
     ]
 
 
+def test_a_name_cannot_steer_the_terminal(capsys):
+    lay_out(summary(run_quietly(LINE, 1, scenarios={"a\x1b[2J": {}, "b": {}}, outputs=TOTAL)))
+    printed = capsys.readouterr().out
+    assert "a[2J" in printed and "\x1b" not in printed
+
+
 def test_digits_follow_the_interval():
     assert estimate([143_000, 385_988, 560_000]) == "390,000 (140,000 to 560,000)"
     assert estimate([1001.23, 1002.34, 1003.45], "days") == "1,002.3 days (1,001.2 to 1,003.5)"
