@@ -129,9 +129,7 @@ class Page:
                     LegendItem(label=value(_plain(f"{line.label}, observed")), renderers=[dots])
                 )
             kept.append(dashed)
-        self._pinned_keys.append(
-            LegendItem(label=value("pinned"), renderers=kept[:1], visible=False)
-        )
+        self._pinned_keys.append(LegendItem(label=value("pinned"), renderers=kept, visible=False))
         key.append(self._pinned_keys[-1])
         plot.add_layout(Legend(items=key, click_policy="hide", border_line_color=None), "right")
         return plot
@@ -219,6 +217,7 @@ def _slider(knob: Knob) -> Slider:
             code=f"{shown} + unit", args={"unit": f" {knob.unit}".rstrip()}
         ),
         sizing_mode="stretch_width",
+        margin=(5, 12, 5, 8),  # room for the handle at either end
         stylesheets=[".bk-slider-title { white-space: normal; }"],
     )
 

@@ -190,6 +190,7 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
         words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs in each scenario.")
     if gaps := float(np.isnan(shown.values).mean()):
         words.append(
-            f"Missing: {percent(gaps)} of the values, which are failed, unfinished or undefined."
+            f"Left out: {percent(gaps)} of the values, which are failed, unfinished, undefined or "
+            "not found."
         )
     return " ".join(words)

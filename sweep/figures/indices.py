@@ -63,12 +63,13 @@ def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     if "time" in result[name].dims:
         result, cut = while_active(result, [name], {SCENARIO: len(scenarios)})
     found: dict[str, Drivers] = {}
+    refusals: dict[str, str] = {}
     notes: dict[str, list[str]] = {}  # each, and the scenarios of which it holds
     for scenario, place in scenarios.items():
         try:
             one = drivers(result.isel(place), name)
         except InputError as error:
-            notes.setdefault(f"There are no indices: {error}", []).append(scenario)
+            refusals[scenario] = str(error)
             continue
         if _sizes(one).any():
             found[scenario] = one
@@ -77,6 +78,10 @@ def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
         ):
             notes.setdefault(note, []).append(scenario)
     words = _panels(result, found, part) if found else []
+    if refusals:  # their reasons differ only in the counts
+        first, reason = next(iter(refusals.items()))
+        where = f" for {', '.join(refusals)}. For {first}" if first else ""
+        words.append(f"There are no indices{where}: {reason}")
     for note, names in notes.items():
         words.append(
             note if len(names) == len(scenarios) else f"{note.rstrip('.')} ({', '.join(names)})."

@@ -122,14 +122,14 @@ def _map(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     if key:
         axes[math.ceil(count / rows_for(count)) - 1].legend(
             key.values(),
-            [text(label, 60) for label in key],
+            [text(label, letters_for(count) * 2 // 3) for label in key],
             loc="lower right",
             bbox_to_anchor=(1, 1.09),
-            ncols=len(key),
+            ncols=len(key) if count == 1 else 1,
             fontsize=8,
             frameon=False,
             borderpad=0,
-        ).set_in_layout(count == 1)
+        )
     mean = "The colour is the mean over the runs." if is_drawn and not yes_no else ""
     return [mean, left_out(result, shown, [x, y, split])]
 

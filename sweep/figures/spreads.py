@@ -71,8 +71,9 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
             one = partial(_scatter, result, name, sample.parameters[:_MOST_PARAMETERS])
             draw = partial(stacked, result, one)
             height = _TWO_ROWS_HEIGHT if len(sample.parameters) > MOST_PANELS else _ONE_ROW_HEIGHT
+            is_threshold = result[name].attrs.get("found") and not scenarios
             height *= len(each_scenario(result))
-            is_usual = bool(score_of(result) or result[name].attrs.get("found")) and not grid
+            is_usual = bool(score_of(result) or is_threshold) and not grid
             yield Chart("scatter", name, f"{title}, against each parameter", draw, height, is_usual)
 
 
