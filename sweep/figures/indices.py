@@ -118,8 +118,8 @@ def _panels(result: xr.Dataset, found: dict[str, Drivers], part: SubFigure) -> l
     words = [meaning]
     if len(order) > most:
         words.append(f"Only the {most} that matter most are shown.")
-    if first.scenario:
-        words.append(f"At {first.scenario}.")
+    if first.point:
+        words.append(f"At {first.point}.")
     return words
 
 
