@@ -6,7 +6,8 @@ import llvmlite.binding as llvm
 from timing import best_seconds
 
 from sweep.execution.dispatch import Dispatcher
-from sweep.execution.simulator import Request, Simulator
+from sweep.execution.request import Request
+from sweep.execution.simulator import Simulator
 from sweep.kernels.algebra.graph import walk
 from sweep.kernels.algebra.routine import Assign
 from sweep.kernels.cpu.kernel import _processor

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..execution.simulator import Request, Simulator
+from ..execution.request import Request
+from ..execution.simulator import Simulator
 from ..kernels.batch import Doubles
 from ..study.observations import Observation
 from ..study.study import Study

@@ -17,7 +17,7 @@ from ..store.blocks import blocks, place_in
 from ..store.schema import STATUS
 from ..study.study import Study
 from ..wording import figure
-from .simulator import parameters_of
+from .request import parameters_of
 from .trials import Probe, request_for, summary_of
 
 EXPLAINED = (Status.NOT_FINITE, Status.STEP_TOO_SMALL, Status.NEGATIVE_RATE)

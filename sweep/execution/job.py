@@ -15,7 +15,8 @@ from ..kernels.batch import cancel_flag
 from ..store.schema import STATUS, Sink
 from ..study.study import Study
 from .options import Options
-from .simulator import Request, Simulator
+from .request import Request
+from .simulator import Simulator
 
 _CHUNK_BYTES, _DEVICE_CHUNK_BYTES = 2**24, 2**28
 _MOST_RUNS, _FEWEST_RUNS = 2**18, 256

@@ -3,52 +3,28 @@
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..designs.design import SCENARIO, Box, per_run
 from ..kernels.algebra.arrays import evaluate
 from ..kernels.algebra.graph import ZERO, Node, leaves, read, walk
-from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, summaries
+from ..kernels.batch import Batch, Doubles, Known, Outcome, summaries
 from ..kernels.program import SERIES, VARIED
 from ..kernels.rolling import MOST_UNROLLED, is_long
 from ..kernels.run.floor import delicate, is_below_floor
 from ..kernels.run.sparsity import is_sparse
 from ..kernels.status import Status
-from ..kernels.steppers.random import seeds
 from ..language.outputs import Output
 from ..language.stability import EFFECTIVE, STABILITY
-from ..store.schema import Used
-from ..study.search import Search
 from ..study.study import Study
 from .backend import NUMBA, Backend
 from .dispatch import Dispatcher
-from .searching import Searcher
+from .finding import runs_at_found
+from .request import Request, Runs, as_baseline, baseline_rows, parameters_of, without_failed
 from .solution import Solution
 from .stability import StabilityOutputs
-
-
-@dataclass(frozen=True)
-class Request:
-    """A batch of runs to make: the value of each varied parameter in each."""
-
-    parameters: Mapping[str, Doubles]
-    runs: int
-    into: Mapping[str, Doubles] = field(default_factory=dict)  # places that outputs may be written
-    cancelled: NDArray[np.int64] = field(default_factory=cancel_flag)
-    box: Box = ()  # the runs' places in the design, which key their random streams
-
-
-@dataclass(frozen=True)
-class Runs:
-    """The answer to a request: how each run ended, and its outputs by name."""
-
-    status: NDArray[np.uint8]
-    values: dict[str, Doubles]  # laid out (run, time, the model's dimensions), as far as they apply
-    steps: Doubles
-    used: Used
 
 
 class Simulator:
@@ -65,8 +41,9 @@ class Simulator:
         self._may_be_undefined = [o.name for o in study.outputs if _can_be_undefined(study, o)]
 
     def __call__(self, request: Request) -> Runs:
-        search = self.study.search
-        return self._found(search, request) if search else self._runs(request)
+        if self.study.search:
+            return runs_at_found(self.study, request, self._runs, self._of_goal)
+        return self._runs(request)
 
     def _runs(self, request: Request, in_baseline: Mapping[str, Doubles] | None = None) -> Runs:
         solution = self._solve(request, self._score_in_kernel)
@@ -85,48 +62,8 @@ class Simulator:
         )
         status = np.where(status == Status.OK, of_baseline, status)
         if status.any():
-            values = _without_failed(values, solution.is_kept)
+            values = without_failed(values, solution.is_kept)
         return Runs(status, values, solution.outcome.steps, solution.used)
-
-    def _found(self, search: Search, request: Request) -> Runs:
-        """The runs at the values that `find` arrives at."""
-        used: list[Used] = []
-        found, searched = self._search(search, request, used)
-        is_found = ~np.isnan(found)
-        given = {**request.parameters, search.name: np.where(is_found, found, search.low)}
-        in_baseline = {}
-        if self.study.baselines and search.is_sought_in_baseline:
-            if (rows := _first_scenario(self.study, request)) is not None:
-                first, of_first = found[rows], searched[rows]
-            else:
-                first, of_first = self._search(search, _as_baseline(request), used)
-            in_baseline[search.name] = first
-            searched = np.where((searched == Status.OK) & ~np.isnan(first), of_first, searched)
-        runs = self._runs(replace(request, parameters=given, box=()), in_baseline)
-        status = np.where(searched == Status.OK, runs.status, searched)
-        every = {
-            key: set[str]().union(*(x.get(key, ()) for x in used), words)
-            for key, words in runs.used.items()
-        }
-        return Runs(status, _without_failed(runs.values, is_found), runs.steps, every)
-
-    def _search(
-        self, search: Search, request: Request, used: list[Used]
-    ) -> tuple[Doubles, NDArray[np.uint8]]:
-        """Each run's value or NaN, and its status. What the trials use is added to `used`."""
-
-        def trial(runs: np.ndarray, values: Doubles) -> tuple[Doubles, NDArray[np.uint8]]:
-            given = {name: x[runs] for name, x in request.parameters.items()}
-            given[search.name] = values
-            tried = self._of_goal(Request(given, len(runs), cancelled=request.cancelled))
-            used.append(tried.used)
-            return tried.values[search.goal.name], tried.status
-
-        searcher = Searcher(search, trial, request.runs)
-        if search.fixed_in:
-            is_fixed = np.isin(request.parameters[SCENARIO], search.fixed_in)
-            searcher.status[is_fixed] = Status.NOT_FOUND
-        return searcher(), searcher.status
 
     @functools.cached_property
     def _of_goal(self) -> "Simulator":
@@ -148,12 +85,12 @@ class Simulator:
         if not wanted:
             return {}, np.zeros(request.runs, dtype=np.uint8)
         exists = np.ones(request.runs, dtype=bool)
-        if (rows := _first_scenario(study, request)) is None:
+        if (rows := baseline_rows(study, request)) is None:
             rows, given = np.arange(request.runs), dict(request.parameters)
             for name, first in found.items():
                 exists = ~np.isnan(first)
                 given[name] = np.where(exists, first, given[name])
-            solution = self._solve(_as_baseline(replace(request, parameters=given)), None)
+            solution = self._solve(as_baseline(replace(request, parameters=given)), None)
         exists &= solution.is_kept
         arrays = solution.at_times(wanted.values(), study.saved_times)
         values = (np.where(exists, x, np.nan)[..., rows] for x in arrays)
@@ -276,34 +213,6 @@ class Simulator:
         return np.broadcast_to(score, solution.status.shape)
 
 
-def parameters_of(study: Study, request: Request) -> Known:
-    """The fixed and the varied ones, and the seeds of any random streams."""
-    box, known = request.box, study.known(request.parameters, request.runs)
-    if inputs := study.program.solver.seeds:
-        place = [per_run(np.arange(s.start, s.stop), axis, box) for axis, s in enumerate(box)]
-        if study.design.scenarios and _is_in_the_design(study, request):
-            place = place[1:]  # all scenarios share their streams, so differences are paired
-        known |= seeds(inputs, study.recipe.seed, place)
-    return known
-
-
-def _first_scenario(study: Study, request: Request) -> np.ndarray | None:
-    """The row of each run's baseline, if the request holds them. They come first."""
-    if not _is_in_the_design(study, request) or request.box[0].start:
-        return None
-    scenarios: int = request.box[0].stop
-    return np.arange(request.runs) % (request.runs // scenarios)
-
-
-def _as_baseline(request: Request) -> Request:
-    first = {**request.parameters, SCENARIO: np.zeros(request.runs)}
-    return replace(request, parameters=first, into={})
-
-
-def _is_in_the_design(study: Study, request: Request) -> bool:
-    return len(request.box) == len(study.design.shape)
-
-
 def _flagged(
     status: NDArray[np.uint8], outputs: list[Doubles], ending: Status
 ) -> NDArray[np.uint8]:
@@ -313,12 +222,6 @@ def _flagged(
         undefined = np.isnan(array).reshape(len(status), -1).any(axis=1)
         status[undefined & (status == Status.OK)] = ending
     return status
-
-
-def _without_failed(values: dict[str, Doubles], is_kept: NDArray[np.bool_]) -> dict[str, Doubles]:
-    if is_kept.all():
-        return values
-    return {name: np.where(is_kept, array.T, np.nan).T for name, array in values.items()}
 
 
 def _can_be_undefined(study: Study, output: Output) -> bool:

@@ -12,7 +12,7 @@ from ..kernels.algebra.graph import Node
 from ..kernels.batch import Batch, Doubles, Known, summaries
 from ..kernels.program import Program, Summary
 from .dispatch import Dispatcher
-from .simulator import Request
+from .request import Request
 
 
 def spread_boxes(design: Design, most: int, runs_in_each: int) -> list[Box]:

@@ -12,7 +12,8 @@ from ..analysis.predictions import Predictor
 from ..analysis.thinning import means, spaced
 from ..designs.design import SCENARIO
 from ..errors import InputError
-from ..execution.simulator import Request, Runs, Simulator
+from ..execution.request import Request, Runs
+from ..execution.simulator import Simulator
 from ..kernels.algebra.graph import leaves
 from ..kernels.batch import Doubles
 from ..kernels.status import Status

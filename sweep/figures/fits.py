@@ -15,7 +15,8 @@ from ..analysis.predictions import Comparison, Predictor
 from ..analysis.thinning import quantiles, spaced
 from ..colours import BLUE
 from ..designs.design import SCENARIO
-from ..execution.simulator import Request, Simulator
+from ..execution.request import Request
+from ..execution.simulator import Simulator
 from ..store.provenance import FIT
 from ..store.rerun import study_behind
 from ..study.study import Study

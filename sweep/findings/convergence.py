@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..execution.bias import ALLOWED_BIAS
-from ..execution.simulator import Runs, Simulator
+from ..execution.request import Runs
+from ..execution.simulator import Simulator
 from ..execution.trials import request_for, spread_boxes
 from ..kernels.batch import Doubles
 from ..kernels.staging import stage

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..execution.simulator import Request, Simulator
+from ..execution.request import Request
+from ..execution.simulator import Simulator
 from ..execution.stability import UNSETTLED, StabilityOutputs
 from ..kernels.stability.ledger import Role
 from ..kernels.status import Status

@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.special import expit
 
-from ..execution.simulator import Request, Runs, Simulator
+from ..execution.request import Request, Runs
+from ..execution.simulator import Simulator
 from ..kernels.batch import Doubles, cancel_flag
 from ..kernels.status import Status
 from ..store.schema import with_used

@@ -6,7 +6,8 @@ from helpers import assert_same_bits, run, scipy_solution, study
 from scipy.integrate import solve_ivp
 
 import sweep
-from sweep.execution.simulator import Request, Simulator
+from sweep.execution.request import Request
+from sweep.execution.simulator import Simulator
 from sweep.study.recipe import read_recipe
 from sweep.study.study import read_study
 
