@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import shlex
+import signal
 import socket
 import sys
 from collections.abc import Iterator
@@ -68,9 +69,18 @@ def remote_client(address: str) -> Iterator[tuple[Any, int]]:
         yield client, 1
 
 
+def _jobqueue() -> Any:
+    """Importing it makes Ctrl-C end the process with status 0, so the handler is put back."""
+    handler = signal.getsignal(signal.SIGINT)
+    jobqueue = require("dask_jobqueue", "cluster")
+    if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return jobqueue
+
+
 @contextlib.contextmanager
 def queue_client(path: Path) -> Iterator[tuple[Any, int]]:
-    jobqueue, distributed = require("dask_jobqueue", "cluster"), require("distributed", "cluster")
+    jobqueue, distributed = _jobqueue(), require("distributed", "cluster")
     kind, settings = read_cluster(path)
     jobs = settings.pop("jobs")
     extra = [
