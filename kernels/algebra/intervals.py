@@ -9,7 +9,7 @@ from .graph import Node, apply, equal, finite, for_bounds, larger, rebuild, smal
 Interval = tuple[Node, Node]
 _RISING = {
     *("add", "exp", "expm1", "log", "log1p", "tanh", "floor", "locate"),
-    *("min", "max", "smaller", "larger", "and", "or", "take", "fold"),
+    *("min", "max", "smaller", "larger", "and", "or", "take", "fold", "frozen"),
 }
 
 

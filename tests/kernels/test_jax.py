@@ -48,7 +48,8 @@ def few_runs(path):
     recipe = read_recipe(path)
     design = read_study(recipe).design
     columns = dict(zip(design.sample.names, design.sample.rows(0, 40))) if design.sample else {}  # noqa: B905
-    columns |= {axis.name: np.random.default_rng(1).choice(axis.values, 40) for axis in design.axes}
+    grid = [axis for axis in design.axes if not axis.labels]
+    columns |= {axis.name: np.random.default_rng(1).choice(axis.values, 40) for axis in grid}
     recipe.sections.pop("vary")
     recipe.sections["sample"] = from_python({"sample": {"method": "table", "from": columns}}).value[
         "sample"
