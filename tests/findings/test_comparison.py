@@ -127,14 +127,14 @@ def test_workers_parts_and_export_agree(tmp_path, monkeypatch):
     import pandas as pd
 
     monkeypatch.chdir(tmp_path)
-    outputs = TOTAL | {"more": "x - baseline(x)"}
+    outputs = TOTAL | {"more": "k - baseline(k)"}
     find = {"k": {"between": [0, 20], "where": "x >= 20"}}
     content = study(LINE, 1, scenarios=PLANS, vary={"a": [1, 2, 4]}, find=find, outputs=outputs)
     whole = sweep.run(content)
     b = np.arange(len(NAMES))[:, None]
     exact = (10 - b) / whole.a.values
     np.testing.assert_allclose(whole.k, exact, rtol=0, atol=2e-5)
-    np.testing.assert_allclose(whole.more, np.tile(2 * b, 3), atol=1e-9)  # at the same k
+    np.testing.assert_allclose(whole.more, exact - exact[0], rtol=0, atol=2e-5)
     with clusters.local_client(workers=2, threads=1) as (client, _):
         assert_same_bits(sweep.run(content, client=client, chunk_size=2), whole)
 
