@@ -1,7 +1,9 @@
-"""Sobol sampling and analysis beside SALib, on one core, and the memory of a stored analysis."""
+"""Sobol indices beside SALib and Shapley effects beside those, on one core; a stored analysis."""
 
+import itertools
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from timing import best_seconds, one_core, print_table, process_cost
@@ -20,6 +22,34 @@ PROBLEM = {"num_vars": 10, "names": NAMES, "bounds": [[0, 1]] * 10}
 MODEL = (
     "".join(f"{name} = 0\n" for name in NAMES) + "X(0) = 1\ny = " + " + ".join(NAMES) + " + x0 * x1"
 )
+RANGES = {
+    "R0": "uniform(1.8, 3)",
+    "latent": "lognormal(3, 0.2)",
+    "infectious": "lognormal(5, 0.2)",
+    "life": "uniform(20000, 30000)",
+    "immunity": "uniform(300, 900)",
+    "doses": "uniform(0, 0.004)",
+    "efficacy": "uniform(0.5, 0.9)",
+    "immune": "uniform(0, 0.2)",
+    "seeded": "loguniform(1e-6, 1e-4)",
+    "isolated": "uniform(0, 0.2)",
+}
+CORRELATIONS = [[one, other, 0.4] for one, other in itertools.pairwise(RANGES)]
+SEIR = (
+    "".join(f"{name} = 1\n" for name in RANGES)
+    + """
+S(0) = 1 - immune - seeded
+E(0) = 0
+I(0) = seeded
+R(0) = immune
+S -> E = R0 / infectious * (1 - isolated) * S * I
+E -> I = E / latent
+I -> R = I / infectious
+S -> R = doses * efficacy * S
+R -> S = R / immunity + R / life
+"""
+)
+WANTED = 0.02
 
 
 def study(n: int, output: str) -> dict:
@@ -57,6 +87,36 @@ def analysis(name: str, n: int, output: str) -> tuple[str, ...]:
     )
 
 
+def seir_analysis(method: str, n: int) -> float:
+    """The widest half-width, from the study to the indices. Only `shapley` takes the correlations."""
+    content = {
+        "model": SEIR,
+        "vary": RANGES,
+        "correlate": CORRELATIONS if method == "shapley" else [],
+        "sample": {"method": method, "n": n},
+        "seed": 1,
+        "time": {"stop": 365},
+        "outputs": {"peak": "peak(I)"},
+    }
+    indices = sweep.sensitivity(sweep.run(content, threads=1), "peak")
+    return max(float(x.max()) for name, x in indices.items() if name.endswith("_conf"))
+
+
+def shapley_beside_sobol() -> list[tuple[str, ...]]:
+    sizes, widths = {"sobol": 256, "shapley": 256}, {}
+    for method in sizes:
+        while (width := seir_analysis(method, sizes[method])) > WANTED:
+            sizes[method] *= 2
+        widths[method] = width
+    seconds = best_seconds({x: partial(seir_analysis, x, n) for x, n in sizes.items()})
+    # Only powers of two were tried, so the ratio is brought to equal widths.
+    costs = {method: seconds[method] * widths[method] ** 2 for method in sizes}
+    return [
+        (x, f"{n:,}", f"{widths[x]:.3f}", f"{seconds[x]:.2f}", f"{costs[x] / costs['sobol']:.1f}")
+        for x, n in sizes.items()
+    ]
+
+
 if __name__ == "__main__":
     rows = [
         compare(
@@ -69,6 +129,7 @@ if __name__ == "__main__":
         analysis("200 times, n = 4,096", 2**12, "y + x2 * t"),
     ]
     print_table(["Sobol, 10 parameters", "SALib, s", "sweep, s", "ratio"], rows)
+    print_table(["SEIR, 10 parameters", "n", "±", "s", "ratio at equal ±"], shapley_beside_sobol())
     with tempfile.TemporaryDirectory() as scratch:
         store = Path(scratch, "r.zarr")
         sweep.run(study(2**20, "y"), store)

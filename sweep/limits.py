@@ -17,6 +17,7 @@ SAVED_TIMES = 10**7
 RUN_VALUES = 10**8  # all the outputs of one run
 RUNS = 10**12
 SCENARIOS = 200
+DRAWN_CELLS = 2000  # of one key of `vary`
 FITTED = 50  # parameters
 
 

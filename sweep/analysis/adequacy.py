@@ -36,17 +36,16 @@ def adequacy(
     """`indices` are those of an output with no other dimension."""
     sizes = abs(indices[estimator.method.ranked_by].values)
     widths = [
-        indices[name].values
-        for name in ("S1_conf", "ST_conf", "mu_star_conf", "delta_conf")
-        if name in indices
+        x.values for name, x in indices.items() if str(name).endswith("_conf") and x.ndim == 1
     ]
     half_width = enough_n = held = None
     if widths and np.isfinite(widths).any():
         half_width = float(np.nanmax(widths) / (sizes.max() if estimator.name == "morris" else 1))
         enough_n = 2 ** math.ceil(math.log2(max(n * (half_width / WANTED) ** 2, 2)))
-    if estimator.sample.method != "fast" and n >= 4:  # half of an eFAST design is no design
+    if estimator.sample.method != "fast" and n >= 4:  # half of eFAST's curves are no design
         try:
             half = estimator.indices(bootstrap, _NEARLY_ALL, share=0.5)[0]
+            half = half.isel(time=0, missing_dims="ignore")
         except InputError:
             return Adequacy(half_width, enough_n, None)
         leading = int((sizes >= _MATTERS * np.nanmax(sizes)).sum())

@@ -47,6 +47,13 @@ def some_cells(
         yield (f"{name} at {where}" if where else name), cell
 
 
+def some_points(
+    result: xr.Dataset, name: str, most: int = MOST_CELLS
+) -> Iterator[tuple[str, dict[str, int]]]:
+    """The same, but a series is left whole."""
+    return some_cells(result.isel(time=0, missing_dims="ignore"), name, most)
+
+
 def _counts(output: xr.DataArray, most: int) -> dict[str, int]:
     """How many places to take along each dimension. The longest gives way, an eighth at a time."""
     counts = {str(dim): size for dim, size in output.sizes.items() if dim not in ACROSS}

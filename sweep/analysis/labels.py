@@ -41,6 +41,13 @@ def draws_in_a_group(result: xr.Dataset) -> int:
     return sample.group * result.sizes.get("replicate", 1) if sample else 1
 
 
+def without_probes(result: xr.Dataset) -> xr.Dataset:
+    """Of an `oat` design, the run at the medians. Its other runs are no draws, and make no spread."""
+    sample = Provenance.read(result.attrs).sample
+    is_probed = sample and sample.method == "oat" and "sample" in result.dims
+    return result.isel(sample=0) if is_probed else result
+
+
 def strata_of(result: xr.Dataset, output: str) -> list[str]:
     runs = (*(result[STATUS].dims if STATUS in result else ACROSS), "time")
     return [str(dim) for dim in result[output].dims if dim not in runs]

@@ -170,7 +170,10 @@ def sensitivity(
     result: ResultPath,
     output: Annotated[str | None, typer.Argument(help="An output; by default, each.")] = None,
     method: Annotated[
-        str | None, typer.Option(help="sobol, morris, fast, prcc, pawn or delta.")
+        str | None, typer.Option(help="sobol, shapley, morris, fast, oat, prcc, pawn or delta.")
+    ] = None,
+    over: Annotated[
+        str | None, typer.Option(metavar="time", help="One set of indices for a whole series.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write all the indices as CSV.")
@@ -180,7 +183,7 @@ def sensitivity(
     """Rank the parameters that drive an output."""
     from .ranking import report_sensitivity
 
-    report_sensitivity(result, output, method, out, overwrite)
+    report_sensitivity(result, output, method, over, out, overwrite)
 
 
 @app.command()

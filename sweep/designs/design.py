@@ -2,6 +2,7 @@
 
 import abc
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ class Sample(abc.ABC):
     method: str
     names: list[str]
     size: int
+    groups: tuple[str, ...] = ()  # the group of each parameter, if the study has any
 
     @property
     def group(self) -> int:
@@ -82,6 +84,12 @@ class Design:
         along = {axis.name: (i, axis.values[box[i]]) for i, axis in enumerate(self.axes)}
         along |= {name: (len(self.axes), values) for name, values in drawn.items()}
         return {name: per_run(values, position, box) for name, (position, values) in along.items()}
+
+
+def factor_numbers(groups: Sequence[str]) -> np.ndarray:
+    """Each parameter's group, counted in the order in which they first appear."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(groups))}
+    return np.array([numbers[name] for name in groups])
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

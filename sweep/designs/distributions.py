@@ -21,10 +21,15 @@ class Distribution:
     high: float
     log_density: Callable[[Doubles], Doubles] | None = None  # but for a constant
     is_logarithmic: bool = False
+    options: tuple[float, ...] = ()  # of a choice, as written
 
     @property
     def is_bounded(self) -> bool:
         return math.isfinite(self.high - self.low)
+
+    def ascending(self) -> "Distribution":
+        """The same distribution, in which a larger share never gives a smaller value."""
+        return choice(sorted(self.options)) if self.options else self
 
     def __call__(self, shares: Doubles) -> Doubles:
         if not self.is_bounded:
@@ -99,7 +104,10 @@ def choice(values: list[float]) -> Distribution:
     options = np.array(values)
     last = len(options) - 1
     return Distribution(
-        lambda u: options[np.minimum(u * len(options), last).astype(int)], min(values), max(values)
+        lambda u: options[np.minimum(u * len(options), last).astype(int)],
+        min(values),
+        max(values),
+        options=tuple(values),
     )
 
 

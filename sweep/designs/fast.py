@@ -7,12 +7,20 @@ from ..kernels.batch import Doubles
 from .drawn import DrawnSample
 from .morris import unit_problem
 
+_HARMONICS = 4  # SALib's M
+
+
+def least_points(parameters: int) -> int:
+    """The least n at which SALib gives each parameter a frequency of its own."""
+    return (2 * _HARMONICS) ** 2 * max(parameters - 1, 1) + 1
+
 
 class FastSample(DrawnSample):
     """An eFAST design: a search curve of n points for each parameter."""
 
     method = "fast"
-    least, most = 65, 10**6
+    most = 10**6
+    needs_independence = True
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)

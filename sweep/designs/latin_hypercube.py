@@ -4,6 +4,7 @@ The strata are shuffled by a Feistel network with cycle walking (Black and Rogaw
 gives any entry of a permutation without the others.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from ..kernels.batch import Doubles
 from .random import RandomSample
 
+MOST_CORRELATED = 2**23  # points, whose order is held in memory
+_ROWS_AT_ONCE = 2**14
 _ROUNDS = 6
 Words = NDArray[Any]  # of 32 bits, unsigned
 _FEWEST_BITS = 6  # shorter words mix poorly
@@ -33,6 +36,23 @@ class LatinHypercube(RandomSample):
         strata = np.array([_shuffled(rows, self.n, key) for key in keys])
         shares: Doubles = (strata + super().shares(start, stop)) / self.n
         return shares
+
+    def rows(self, start: int, stop: int) -> Doubles:
+        shares = self.shares(start, stop)
+        if self.copula:
+            within = super().shares(start, stop)[self.copula.places]
+            shares[self.copula.places] = (self._reordered[:, start:stop] + within) / self.n
+        return self.values(shares)
+
+    @functools.cached_property
+    def _reordered(self) -> Words:
+        """The correlated parameters' strata, in the copula's order (Iman and Conover 1982)."""
+        assert self.copula
+        joined = np.empty((len(self.copula.places), self.n))
+        for start in range(0, self.n, _ROWS_AT_ONCE):
+            shares = self.shares(start, min(start + _ROWS_AT_ONCE, self.n))
+            joined[:, start : start + _ROWS_AT_ONCE] = self.copula(shares)[self.copula.places]
+        return np.array([row.argsort(kind="stable").argsort().astype(np.uint32) for row in joined])
 
 
 def _shuffled(rows: Words, n: int, keys: Words) -> Words:

@@ -13,5 +13,8 @@ class RandomSample(DrawnSample):
     extends = True
 
     def shares(self, start: int, stop: int) -> Doubles:
-        stream = np.random.PCG64(self.seed).advance(start * len(self.names))
-        return np.random.Generator(stream).random((stop - start, len(self.names))).T
+        return self.points(len(self.names), start, stop)
+
+    def points(self, dimensions: int, start: int, stop: int) -> Doubles:
+        stream = np.random.PCG64(self.seed).advance(start * dimensions)
+        return np.random.Generator(stream).random((stop - start, dimensions)).T

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..designs.one_at_a_time import OneAtATime
 from ..errors import InputError, nearest
 from ..extras import require
 from ..kernels.algebra.graph import Node, larger, smaller
@@ -80,6 +81,8 @@ class Backend:
         if study.design.replicates:
             problem = f"'{study.settings.method}' cannot run in single precision"
             raise InputError(problem, None, "Use double precision: counts must be exact.")
+        if isinstance(study.design.sample, OneAtATime):
+            raise InputError("'oat' cannot run in single precision", None, "Use double precision.")
         if abs(study.clock.start) > study.clock.stop - study.clock.start:
             problem = f"single precision has too few digits for times near {study.clock.start:g}"
             cure = "Count time from 0, or use double precision."

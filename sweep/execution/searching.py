@@ -15,7 +15,7 @@ Statuses = NDArray[np.uint8]
 Trial = Callable[[np.ndarray, Doubles], tuple[Doubles, Statuses]]
 
 SCANNED = 20  # pieces of the range. What comes and goes within one is missed
-_PRECISION = 1e-6  # of the range
+_FEWEST_ULPS = 8  # a bracket cannot be narrowed past its own round-off
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _HARMLESS = (Status.OK, Status.UNDEFINED_OUTPUT)  # as when a time that is compared never comes
 
@@ -26,7 +26,10 @@ class Searcher:
     def __init__(self, search: Search, trial: Trial, runs: int) -> None:
         self._search, self._trial, self._runs = search, trial, runs
         self._points = np.linspace(search.low, search.high, SCANNED + 1)
-        self._narrowest = _PRECISION * (search.high - search.low)
+        self._narrowest = max(
+            search.precision * (search.high - search.low),
+            _FEWEST_ULPS * math.ulp(max(abs(search.low), abs(search.high))),
+        )
         self.status = np.zeros(runs, dtype=np.uint8)
 
     def __call__(self) -> Doubles:

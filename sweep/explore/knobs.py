@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..designs.drawn import DrawnSample
+from ..designs.one_at_a_time import OneAtATime
 from ..kernels.algebra.graph import Node
 from ..kernels.staging import is_static
 from ..language.ordering import parameters
@@ -40,10 +41,10 @@ def knobs_of(study: Study) -> Iterator[Knob]:
     model, design = study.model, study.design
     system, _, overrides = unvaried_system(study.recipe)
     ranges = {axis.name: np.sort(axis.values) for axis in design.axes if not axis.labels}
-    if isinstance(sample := design.sample, DrawnSample):
+    if isinstance(sample := design.sample, DrawnSample | OneAtATime):
         for name, law in zip(sample.names, sample.distributions, strict=True):
             tail = 0 if law.is_bounded else _TAIL
-            ranges[name] = law(np.array([tail, 0.5, 1 - tail]))
+            ranges[name] = law.ascending()(np.array([tail, 0.5, 1 - tail]))
     elif sample:
         ranges |= dict(zip(sample.names, np.sort(sample.rows(0, sample.size)), strict=True))
     # Neither the scenario nor what `find` seeks has a range.

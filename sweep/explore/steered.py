@@ -159,7 +159,9 @@ class SteeredStudy:
         recipe = self._recipe.with_settings([f"{name}={float(x)!r}" for name, x in values.items()])
         return replace(
             recipe,
-            sections={k: v for k, v in recipe.sections.items() if k not in ("vary", "sample")},
+            sections={
+                k: v for k, v in recipe.sections.items() if k not in ("vary", "correlate", "sample")
+            },
         )
 
     def _with_sliders(self, knobs: list[Knob], written: Study) -> Study:

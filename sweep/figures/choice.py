@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from ..analysis.labels import outputs_of
+from ..analysis.labels import outputs_of, without_probes
 from ..analysis.overview import extent
 from ..errors import InputError, listing, nearest
 from ..store.provenance import FIT
@@ -16,9 +16,12 @@ def charts_for(
     result: xr.Dataset, output: str | None = None, kind: str | None = None
 ) -> list[Chart]:
     """In the order of the outputs, after those of the whole result."""
-    every = (fits, comparison, maps, lines, spreads, indices)
-    sources = (fits,) if FIT in result.attrs else every
-    charts = [chart for source in sources for chart in source.charts(result)]
+    if FIT in result.attrs:
+        charts = list(fits.charts(result))
+    else:
+        sources, shown = (fits, comparison, maps, lines, spreads), without_probes(result)
+        charts = [chart for source in sources for chart in source.charts(shown)]
+        charts += indices.charts(result)
     if output is not None:
         names = [chart.output for chart in charts if chart.output]
         if output not in names:

@@ -1,6 +1,6 @@
-"""Sensitivity indices: ranked bars, Morris's plane, and indices over time."""
+"""Sensitivity indices: ranked bars, Morris's plane, the tornado, and indices over time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from ..analysis.drivers import Drivers, drivers
-from ..analysis.labels import described, outputs_of, score_of
+from ..analysis.indices.methods import SENSITIVITY_DESIGNS
+from ..analysis.labels import described, label_of, outputs_of, score_of
 from ..colours import BLUE, COLOURS, ORANGE
 from ..designs.design import SCENARIO
 from ..errors import InputError
@@ -32,9 +33,12 @@ from .timespan import while_active
 _MOST_BARS = 15
 _MEANINGS = {
     "ST": "share of the variance",
+    "shapley": "share of the variance (Shapley effect)",
+    "elasticity": "elasticity",
     "prcc": "partial rank correlation",
     "mu_star": "mean size of the effect (μ*)",
 }
+_WHISKERS = " Whiskers are 95% intervals."
 _SERIES_HEIGHT, _LEAST_HEIGHT, _MARGIN, _BAR_HEIGHT = 3.7, 3, 1.6, 0.36  # inches
 
 Key = dict[str, Any]  # the entries of a legend
@@ -42,17 +46,17 @@ Key = dict[str, Any]  # the entries of a legend
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
     sample = Provenance.read(result.attrs).sample
-    if not sample or len(sample.parameters) < 2 or "sample" not in result.dims:
+    if not sample or "sample" not in result.dims:
         return
-    is_usual = sample.method in ("sobol", "morris", "fast") or not (
-        sample.checksum or score_of(result)
-    )
+    if len(sample.factors) < 2 and sample.method != "oat":
+        return
+    is_usual = sample.method in SENSITIVITY_DESIGNS or not (sample.checksum or score_of(result))
     for name in outputs_of(result):
         title = f"What drives {title_of(result[name])}"
         if "time" in result[name].dims:
             title, height = f"{title}, over time", _SERIES_HEIGHT
         else:
-            bars = min(len(sample.parameters), _MOST_BARS)
+            bars = min(len(sample.factors), _MOST_BARS)
             height = max(_MARGIN + _BAR_HEIGHT * bars, _LEAST_HEIGHT)
         height *= rows_for(len(each_scenario(result)))
         yield Chart("sensitivity", name, title, partial(_draw, result, name), height, is_usual)
@@ -98,10 +102,13 @@ def _panels(result: xr.Dataset, found: dict[str, Drivers], part: SubFigure) -> l
     """One for each scenario, with the parameters in the same order and on the same scale."""
     first = next(iter(found.values()))
     order = np.argsort(-np.max([_sizes(one) for one in found.values()], axis=0), kind="stable")
+    draw: Callable[[Axes, Drivers, xr.Dataset, list[str]], tuple[Key, str]]
     if "time" in first.indices.dims:
         draw, most = _over_time, len(COLOURS)
     elif first.method == "morris":
         draw, most = _plane, len(COLOURS)
+    elif first.method == "oat":
+        draw, most = partial(_tornado, label_of(result[first.indices.output])), _MOST_BARS
     else:
         draw, most = _bars, _MOST_BARS
     names = first.indices.parameter.values[order[:most]]
@@ -123,20 +130,41 @@ def _panels(result: xr.Dataset, found: dict[str, Drivers], part: SubFigure) -> l
     return words
 
 
-def _bars(panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]) -> tuple[Key, str]:
+def _rows(panel: Axes, labels: list[str], meaning: str, origin: float = 0) -> np.ndarray:
     places = np.arange(len(labels))
     panel.set_yticks(places, [text(label, 30) for label in labels])
-    panel.set(xlabel=_MEANINGS[found.ranked_by], ylim=(len(labels) - 0.4, -0.6))
-    panel.axvline(0, color="black", linewidth=0.6)
+    panel.set(xlabel=meaning, ylim=(len(labels) - 0.4, -0.6))
+    panel.axvline(origin, color="black", linewidth=0.6)
+    return places
+
+
+def _tornado(
+    output: str, panel: Axes, _: Drivers, indices: xr.Dataset, labels: list[str]
+) -> tuple[Key, str]:
+    central, key = float(indices.central), {}
+    places = _rows(panel, labels, output, central)
+    panel.use_sticky_edges = False
+    for end, label, shift, colour in (
+        ("low", "parameter at its 2.5% point", -0.19, BLUE),
+        ("high", "at its 97.5% point", 0.19, ORANGE),
+    ):
+        key[label] = panel.barh(places + shift, indices[end] - central, 0.38, central, color=colour)
+    return key, "Bars start at the value with all parameters at their medians. Each moves one."
+
+
+def _bars(panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]) -> tuple[Key, str]:
+    places = _rows(panel, labels, _MEANINGS[found.ranked_by])
     if found.method == "prcc":
-        panel.barh(
-            places, indices.prcc, 0.7, color=[BLUE if x > 0 else ORANGE for x in indices.prcc]
-        )
+        colours = [BLUE if x > 0 else ORANGE for x in indices.prcc]
+        panel.barh(places, indices.prcc, 0.7, xerr=indices.prcc_conf, color=colours)
+        level = float(indices.dummy.max())
+        band = panel.axvspan(-level, level, color="grey", alpha=BAND_OPACITY, linewidth=0)
         panel.set_xlim(-1, 1)
-        return (
-            {},
-            "To the right, more of the parameter gives more of the output; to the left, less.",
-        )
+        ways = "To the right, more of the parameter gives more of the output; to the left, less."
+        return {"what an unused parameter can reach": band}, ways + _WHISKERS
+    if found.method == "shapley":
+        panel.barh(places, indices.shapley, 0.7, xerr=indices.shapley_conf, color=BLUE)
+        return {}, "The shares add up to 1. Correlated parameters share their effects." + _WHISKERS
     key = {}
     for index, label, shift, colour in (
         ("S1", "alone (S1)", -0.19, BLUE),
@@ -144,7 +172,7 @@ def _bars(panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]) -
     ):
         errors = indices.get(f"{index}_conf")
         key[label] = panel.barh(places + shift, indices[index], 0.38, xerr=errors, color=colour)
-    whiskers = " Whiskers are 95% intervals." if "ST_conf" in indices else ""
+    whiskers = _WHISKERS if "ST_conf" in indices else ""
     return key, "'In all' includes what a parameter does together with others." + whiskers
 
 
@@ -154,23 +182,26 @@ def _plane(panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]) 
         one = indices.isel(parameter=i)
         key[label] = panel.errorbar(
             float(one.mu_star),
-            float(one.sigma),
+            float(one.sigma.fillna(0)),
             xerr=float(one.mu_star_conf),
             fmt=marker,
             color=colour,
         )
     panel.set(xlabel=_MEANINGS["mu_star"], ylabel="spread of the effect (σ)")
     panel.update_datalim([(0, 0)])
-    return (
-        key,
-        "Further right matters more. Higher up, the effect bends or depends on other parameters.",
+    words = (
+        "Further right matters more. Higher up, the effect bends or depends on other parameters."
     )
+    if indices.sigma.isnull().any():
+        words += " A group has no σ, and lies on the axis."
+    return key, words
 
 
 def _over_time(
     panel: Axes, found: Drivers, indices: xr.Dataset, labels: list[str]
 ) -> tuple[Key, str]:
-    key, index = {}, found.ranked_by
+    key: Key = {}
+    index = "elasticity" if found.method == "oat" else found.ranked_by
     for i, (label, colour) in enumerate(zip(labels, COLOURS, strict=False)):
         one = indices.isel(parameter=i)
         key[label] = panel.plot(one.time, one[index], color=colour)[0]
@@ -178,7 +209,12 @@ def _over_time(
             band = one[index] - width, one[index] + width
             panel.fill_between(one.time, *band, color=colour, alpha=BAND_OPACITY, linewidth=0)
     panel.set_ylabel(f"{_MEANINGS[index]} in all (ST)" if index == "ST" else _MEANINGS[index])
-    if index != "mu_star":
+    if "dummy" in indices:
+        level = indices.dummy.max("parameter")
+        key["an unused parameter"] = panel.fill_between(
+            level.time, -level, level, color="grey", alpha=BAND_OPACITY, linewidth=0
+        )
+    if index not in ("mu_star", "elasticity"):
         lowest = -1 if index == "prcc" else 0
         panel.set_ylim(lowest - 0.05, 1.1)
     name_axis(panel, "x", indices.time)

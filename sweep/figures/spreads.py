@@ -66,6 +66,7 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
             yield Chart("histogram", name, f"{title}, from run to run", draw, height, is_usual)
         elif not grid and not scenarios:
             is_usual = bool(strata_of(result, name)) or len(names) == 1 or "time" not in result.dims
+            is_usual &= not sample or bool(strata_of(result, name))  # a tornado shows the value
             yield Chart("bars", name, title, partial(_bars, result, name), _BARS_HEIGHT, is_usual)
         if sample and "sample" in result.dims:
             one = partial(_scatter, result, name, sample.parameters[:_MOST_PARAMETERS])

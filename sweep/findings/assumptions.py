@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ..analysis.estimates import method_name
+from ..analysis.labels import without_probes
 from ..designs.design import SCENARIO
 from ..language.names import spelled
 from ..language.ordering import parameters
@@ -32,7 +33,10 @@ def basis(result: xr.Dataset) -> Statement:
         return Statement(
             f"From a search of a model at {counted(result['status'].size, 'setting')}."
         )
-    return Statement(f"From {counted(result['status'].size, 'run')} of a model.")
+    runs = f"From {counted(result['status'].size, 'run')} of a model."
+    if without_probes(result) is not result:
+        runs += " Values are those with every uncertain parameter at its median."
+    return Statement(runs)
 
 
 def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> list[Statement]:
@@ -45,9 +49,7 @@ def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> lis
         "or in the form of the model.",
     ]
     if sample and not sample.checksum:
-        found.append(
-            "The uncertain parameters are drawn independently from the distributions below."
-        )
+        found.append(_how_drawn(sample.method, provenance.study.get("correlate") or []))
     if "draw" in result.dims:
         found.append("The distributions below say what was believed before the data.")
     if replicates := result.sizes.get("replicate"):
@@ -59,9 +61,10 @@ def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> lis
             "The other outputs are those at the value found."
         )
         if study.baselines:
-            found.append(
-                "In a formula, baseline(…) is the first scenario, run with that same value."
-            )
+            value = "its own value" if search.is_sought_in_baseline else "that same value"
+            if 0 in search.fixed_in:
+                value = "the value that it sets"
+            found.append(f"In a formula, baseline(…) is the first scenario, run with {value}.")
     for seen in study.observations:
         noise = (
             f"independent {seen.noise.replace('_', ' ')} noise" if seen.noise else "equal weights"
@@ -71,6 +74,18 @@ def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> lis
         )
     found += [f"Event: {shortened(statement.span.text)}" for statement, _ in study.model.events]
     return [Statement(text) for text in found]
+
+
+def _how_drawn(method: str, correlations: list[list[str]]) -> str:
+    if method == "oat":
+        return "Values are for the medians of the distributions below, moved one at a time."
+    if not correlations:
+        return "The uncertain parameters are drawn independently from the distributions below."
+    pairs = "; ".join(f"{one} with {other}, {strength}" for one, other, strength in correlations)
+    return (
+        "The uncertain parameters are drawn from the distributions below, with these rank "
+        f"correlations and no others: {shortened(pairs)}."
+    )
 
 
 def parameter_table(study: Study, provenance: Provenance) -> Table:
@@ -88,7 +103,7 @@ def parameter_table(study: Study, provenance: Provenance) -> Table:
                 f"{listed_values(axis.values)} {model.unit_of(axis.name)}".strip(),
                 "varied",
             )
-    for name in provenance.sampled:
+    for name in provenance.sampled if provenance.is_table else ():
         rows.setdefault(name, ("a table of values", "varied"))
     for name in parameters(model):
         texts = (rule.value.span.text for rule in model.definitions[name])

@@ -41,7 +41,7 @@ def comparison(result: xr.Dataset) -> Iterator[Section]:
 def how_to_read(result: xr.Dataset) -> Statement:
     words = f"Each scenario is compared with “{scenarios_of(result)[0]}”"
     if "sample" not in result.dims and "replicate" not in result.dims:
-        return Statement(f"{words}. Nothing is taken as uncertain, so there are no intervals.")
+        return Statement(f"{words}, at one set of values, so there are no intervals.")
     return Statement(
         f"{words} run by run, under the same draws, so a difference need not be that of the "
         "medians. Brackets hold 95% intervals."

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import xarray as xr
 
-from ..analysis.labels import grid_of, outputs_of, scenarios_of, score_of, strata_of
-from ..analysis.sensitivity import SENSITIVITY_DESIGNS
+from ..analysis.indices.methods import METHODS, SENSITIVITY_DESIGNS, suited
+from ..analysis.labels import grid_of, outputs_of, scenarios_of, score_of, strata_of, without_probes
 from ..designs.design import SCENARIO
 from ..store.provenance import FIT, Provenance
 from .agreement import agreement_sentences, sentences_given_data
@@ -26,20 +26,22 @@ def headlines(result: xr.Dataset) -> list[Statement]:
 
 def _of_sweep(result: xr.Dataset) -> Iterator[Statement]:
     score, sample = score_of(result), Provenance.read(result.attrs).sample
-    has_spread, has_drivers = stands_for_belief(result), False
+    has_spread, has_drivers, ranks_series = stands_for_belief(result), False, False
     if sample:
         can_rank = sample.method in SENSITIVITY_DESIGNS or not (score or sample.checksum)
-        has_drivers = can_rank and len(sample.parameters) > 1
+        has_drivers = can_rank and len(sample.factors) > 1
+        ranks_series = METHODS[suited(None, sample.method)].adds_up
 
+    told = without_probes(result)
     if score:
-        yield from map(Statement, agreement_sentences(result, score))
+        yield from map(Statement, agreement_sentences(told, score))
     for name in outputs_of(result)[:_MOST_OUTPUTS]:
         is_series = "time" in result[name].dims
         if score and not is_series and not strata_of(result, name):
-            yield from map(Statement, sentences_given_data(result, name, score))
+            yield from map(Statement, sentences_given_data(told, name, score))
         if has_spread:
-            yield from _of_output(result, name)
-        if has_drivers and not is_series:
+            yield from _of_output(told, name)
+        if has_drivers and (ranks_series or not is_series):
             yield from driver_statements(result, name)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ..analysis.labels import outputs_of, runs_per_point, score_of
+from ..analysis.indices.methods import METHODS, SENSITIVITY_DESIGNS
+from ..analysis.labels import outputs_of, runs_per_point, score_of, without_probes
 from ..analysis.overview import endings, extent
-from ..analysis.sensitivity import SENSITIVITY_DESIGNS
 from ..errors import InputError
 from ..execution.failures import EXPLAINED, cause
 from ..execution.stability import UNSETTLED
@@ -18,10 +18,10 @@ from ..study.study import Study, read_study
 from ..wording import settings
 from .agreement import agreement_tables
 from .comparison import comparison, how_to_read
-from .drivers import driver_tables
 from .estimates import estimate_table, fit_line
 from .forms import Alert, Finding, Section, Statement, Table, Title
 from .phrases import design_line
+from .rankings import ranking_tables
 from .uncertainty import uncertainty_tables
 
 _MOST_SERIES_VALUES = 10**8  # past this, reading them all would take longer than a summary should
@@ -61,18 +61,24 @@ def _of_sweep(result: xr.Dataset, provenance: Provenance, study: Study | None) -
     yield from _devices(result, provenance)
     if provenance.seed is not None:
         yield Statement(f"Seed: {provenance.seed}")
+    yield from _of_outputs(without_probes(result), names, provenance)
+    if design and design in SENSITIVITY_DESIGNS:
+        yield from _drivers(result, names, design)
+    if score := score_of(result):
+        yield from agreement_tables(without_probes(result), score)
+
+
+def _of_outputs(result: xr.Dataset, names: list[str], provenance: Provenance) -> Iterator[Finding]:
+    design = provenance.sample.method if provenance.sample else None
     # Morris's levels are not draws from the distributions.
     if design != "morris" and runs_per_point(result) > 1:
         yield from uncertainty_tables(result, names, provenance)
     elif names:
-        yield Section("Outputs", [_extents(result, names)])
+        heading = "Outputs, at the medians" if design == "oat" else "Outputs"
+        yield Section(heading, [_extents(result, names)])
     if tables := list(comparison(result)):
         yield Section("Scenarios", [how_to_read(result)])
         yield from tables
-    if design in SENSITIVITY_DESIGNS:
-        yield from _drivers(result, names)
-    if score := score_of(result):
-        yield from agreement_tables(result, score)
 
 
 def _runs(result: xr.Dataset, study: Study | None) -> Statement:
@@ -143,11 +149,15 @@ def _extents(result: xr.Dataset, names: list[str]) -> Table:
     return Table(rows, ["", "lowest", "mean", "highest", ""])
 
 
-def _drivers(result: xr.Dataset, names: list[str]) -> Iterator[Finding]:
-    """Series are ranked only where there is nothing else."""
-    scalars = [name for name in names if "time" not in result[name].dims]
-    for name in scalars or names:
+def _drivers(result: xr.Dataset, names: list[str], design: str) -> Iterator[Finding]:
+    """A series is ranked as a whole. Where that cannot be, it is only if there is nothing else."""
+    series = [name for name in names if "time" in result[name].dims]
+    for name in names:
+        over = "time" if name in series and METHODS[design].adds_up else None
+        is_too_long = name in series and (not over or result[name].size > _MOST_SERIES_VALUES)
+        if is_too_long and series != names:
+            continue
         try:
-            yield from driver_tables(result, name, most=_MOST_RANKINGS)
+            yield from ranking_tables(result, name, over=over, most=_MOST_RANKINGS)
         except InputError as error:
             yield Alert(f"there are no indices for '{name}': {error}")

@@ -30,6 +30,9 @@ def read_problem(recipe: Recipe) -> Problem:
         if recipe.section(key).value:
             cure = "Fit without it. Then run it on the fit's draws: 'sample: {method: table, from: ...}'."
             raise InputError(f"a fit has no '{key}'", recipe.section(key).where, cure)
+    if recipe.has("correlate"):
+        cure = "Remove it. For a correlated prior, define one parameter from the other and a third."
+        raise InputError("a fit takes independent priors", recipe.section("correlate").where, cure)
     if not observe.items():
         cure = "Add 'observe', which ties an output to data."
         raise InputError("this study has no data to fit", observe.where, cure)
@@ -38,7 +41,6 @@ def read_problem(recipe: Recipe) -> Problem:
     )
     if not vary.items():
         raise InputError("this study has no parameter to fit", vary.where, cure)
-    limits.check(len(vary.items()), limits.FITTED, "fitted parameters", vary.where)
     for entry in vary.items().values():
         if not is_distribution(entry) or entry.text.startswith("choice"):
             raise InputError("a fit cannot search a grid or a choice", entry.span, cure)
@@ -46,6 +48,7 @@ def read_problem(recipe: Recipe) -> Problem:
     whole = read_study(recipe)
     sample = whole.design.sample
     assert isinstance(sample, DrawnSample)
+    limits.check(len(sample.names), limits.FITTED, "fitted parameters", vary.where)
     lean = read_study(replace(recipe, sections=recipe.sections | {"outputs": _compared(recipe)}))
     space = Space(dict(zip(sample.names, sample.distributions, strict=True)))
     return Problem(whole, replace(lean, outputs=[]), space)

@@ -97,8 +97,8 @@ class Expressions:
             raise InputError("this must be the same for every run and time", span, cure)
         return np.asarray(evaluate([node], self.fixed)[0][..., 0], dtype=np.float64)
 
-    def number(self, expression: Expression) -> float:
-        value = float(self.known(self.lower(expression), expression.span))
+    def number(self, expression: Expression, scope: Scope = Scope()) -> float:  # noqa: B008
+        value = float(self.known(self.lower(expression, scope), expression.span))
         if not math.isfinite(value):
             raise InputError(f"this comes to {value}", expression.span, "Give a finite number.")
         return value

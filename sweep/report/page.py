@@ -11,7 +11,7 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
-from ..analysis.labels import outputs_of
+from ..analysis.labels import outputs_of, without_probes
 from ..analysis.overview import trouble
 from ..figures.chart import render
 from ..figures.choice import charts_for
@@ -31,14 +31,14 @@ def page(result: xr.Dataset, path: Path) -> str:
     model, charts = study.model, charts_for(result)
     verb = f"fit --method {result.attrs[FIT]}" if FIT in result.attrs else "run"
     written = provenance.study | ({} if provenance.seed is None else {"seed": str(provenance.seed)})
-    troubles, comparisons = trouble(result), list(comparison(result))
+    troubles, comparisons = trouble(result), list(comparison(without_probes(result)))
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return pages.from_string(template).render(
         title=provenance.title or f"Results of {path.stem}",
         conclusion=provenance.conclusion,
         comparisons=comparisons,
-        how_to_read=how_to_read(result) if comparisons else None,
+        how_to_read=how_to_read(without_probes(result)) if comparisons else None,
         scenarios=scenario_table(provenance),
         basis=basis(result),
         alerts=troubles + (provenance.warnings if FIT in result.attrs else []),

@@ -14,8 +14,8 @@ from ..designs.design import Sample
 from ..designs.morris import MorrisSample
 from ..designs.table import TableSample
 from ..errors import InputError
+from ..study.sampling import SAMPLES
 from ..study.study import Study
-from ..study.variation import SAMPLES
 
 FORMAT_VERSION = 1
 DRAWS = 2  # the edition of seeded draws. In 2, those of large stochastic models changed
@@ -35,6 +35,13 @@ class SampleFacts:
     levels: int  # of a Morris design
     head: list[float]  # the first values of the first parameter, by which a reordering shows
     checksum: str | None  # of a table, whose rows are the result's coordinates
+    groups: list[str] = field(default_factory=list)  # of each parameter, if there are any
+    off_the_grid: list[str] = field(default_factory=list)  # choices that take no Morris levels
+
+    @property
+    def factors(self) -> list[str]:
+        """What the design moves: each group, and each parameter that is in none."""
+        return list(dict.fromkeys(self.groups or self.parameters))
 
     @staticmethod
     def of(sample: Sample) -> SampleFacts:
@@ -45,6 +52,8 @@ class SampleFacts:
             sample.levels if isinstance(sample, MorrisSample) else 0,
             sample.rows(0, min(sample.size, _HEAD_ROWS))[0].tolist(),
             sample.digest() if isinstance(sample, TableSample) else None,
+            list(sample.groups),
+            sample.off_the_grid if isinstance(sample, MorrisSample) else [],
         )
 
 
@@ -166,6 +175,7 @@ class Provenance:
             "precision": self.precision,
             "list of outputs": self.outputs,
             "table": self.sample and self.sample.checksum,
+            "way to draw a choice": self.sample and self.sample.off_the_grid,
             "order of 'vary'": order,
             "order of 'scenarios'": list(self.study.get("scenarios") or ()),
         }

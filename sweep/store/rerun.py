@@ -12,6 +12,7 @@ from ..errors import InputError, Source
 from ..kernels.batch import Doubles
 from ..reading.document import from_python
 from ..reading.text import Files
+from ..study.cell_names import name_in_result
 from ..study.recipe import KEYS, Recipe, StudyLike, read_recipe, with_any_sample
 from ..study.study import Study, read_study
 from .opening import open_store
@@ -35,11 +36,14 @@ def study_behind(result: xr.Dataset) -> Study:
     provenance = Provenance.read(result.attrs)
     table = dict.fromkeys(provenance.sampled, np.ones(1)) if provenance.is_table else None
     recipe = recipe_from(provenance, table)
-    return read_study(with_any_sample(recipe) if FIT in result.attrs else recipe)
+    is_drawn = FIT in result.attrs or (provenance.sample and not provenance.is_table)
+    return read_study(with_any_sample(recipe) if is_drawn else recipe)
 
 
 def recipe_from(provenance: Provenance, table: Mapping[str, Doubles] | None) -> Recipe:
     study = {"model": "recorded", **provenance.study}
+    if isinstance(vary := study.get("vary"), dict):
+        study["vary"] = {_as_it_was_drawn(key, provenance): law for key, law in vary.items()}
     if table is not None:
         study["sample"] = {"method": "table", "from": table}
     model = Source("the recorded model", provenance.model, role="model")
@@ -52,6 +56,12 @@ def recipe_from(provenance: Provenance, table: Mapping[str, Doubles] | None) -> 
         Files(provenance.files),
         provenance.descriptions,
     )
+
+
+def _as_it_was_drawn(key: str, provenance: Provenance) -> str:
+    """In an older result, `risk[a in age]` is one draw for all cells, named `risk[a_in_age]`."""
+    shared = name_in_result(key)
+    return shared if "_in_" in shared and shared in provenance.sampled else key
 
 
 def _stored_recipe(path: Path) -> Recipe:

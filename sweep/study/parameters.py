@@ -1,11 +1,18 @@
 """The names that a study may set or vary."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import limits
 from ..errors import InputError, Source, Span, nearest
 from ..language.dimensions import Scope, implied
 from ..language.model import Model, Rule
 from ..language.ordering import in_order, parameters
 from ..language.parser import parse_expression
-from ..language.syntax import Binder, Call, Expression, Number, Reference
+from ..language.syntax import Binder, Call, Expression, Number, Reference, String
 from .cell_names import cell_name, cells_named
 
 
@@ -17,9 +24,10 @@ class Parameters:
         self.names = parameters(model)
         self._claimed: dict[str, Span] = {}
 
-    def claim(self, key: Span) -> tuple[str, Reference]:
-        """The name that results use for `key`, and the cells that it stands for."""
+    def claim(self, key: Span, cell: Reference | None = None) -> tuple[str, Reference]:
+        """The name that results use for `key`, or for one `cell` of it, and what it stands for."""
         reference, suffix = self._reference(key)
+        reference = cell or reference
         axes, dimensions = self._model.axes[reference.name], self._model.dimensions
         name = reference.name
         if not reference.indices:
@@ -46,6 +54,24 @@ class Parameters:
             raise InputError(f"'{name}' is given twice", key, cure)
         self._claimed[name] = key
         return name, reference
+
+    def drawn_cells(self, key: Span) -> Iterator[tuple[Reference | None, Scope]]:
+        """Each cell of `risk[a in age]`, with the index there. Any other key is drawn as a whole."""
+        reference, dimensions = self._reference(key)[0], self._model.dimensions
+        binders = [index for index in reference.indices if isinstance(index, Binder)]
+        if not binders or cells_named(key, self._model):
+            yield None, Scope()
+            return
+        whole = dimensions.within(Scope(), binders)
+        dimensions.cells(reference, self._model.axes[reference.name], whole)
+        limits.check(math.prod(whole.shape), limits.DRAWN_CELLS, "cells to draw", key)
+        for positions in np.ndindex(whole.shape):
+            at = {
+                x.name: (x.dimension, np.array(i)) for x, i in zip(binders, positions, strict=True)
+            }
+            labels = {name: String(key, dimensions[axis][i]) for name, (axis, i) in at.items()}
+            indices = tuple(labels.get(getattr(x, "name", ""), x) for x in reference.indices)
+            yield replace(reference, indices=indices), Scope((), at)
 
     def require_telling_name(self, name: str, key: Span) -> None:
         """A result that is run again, or a fit that is drawn from, knows a cell only by its name."""

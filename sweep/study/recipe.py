@@ -22,6 +22,7 @@ KEYS = (
     "set",
     "scenarios",
     "vary",
+    "correlate",
     "sample",
     "find",
     "seed",
@@ -49,6 +50,9 @@ class Recipe:
 
     def section(self, key: str) -> Entry:
         return self.sections.get(key) or Entry({}, self.sections["model"].where)
+
+    def has(self, key: str) -> bool:
+        return len(self.section(key).value) > 0
 
     @property
     def is_only_for_fitting(self) -> bool:

@@ -49,6 +49,7 @@ class Search:
     kind: str
     goal: Output
     fixed_in: tuple[int, ...]  # the scenarios that set it themselves, and leave nothing to find
+    precision: float = 1e-6  # of the range
 
     @property
     def is_sought_in_baseline(self) -> bool:

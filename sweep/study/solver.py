@@ -14,6 +14,7 @@ from .clock import Clock, positive
 from .values import expression
 
 DEFAULT_RTOL = 1e-8
+RTOL_FOR_SLOPES = 1e-11  # the default where runs that are close together are subtracted
 LEAST_ATOL = 1e-280  # negligible, yet far enough from underflow that errors can still be measured
 _KEYS = {
     "ode": ("rtol", "atol", "algorithm", "max_step", "max_steps"),
@@ -56,7 +57,9 @@ class Settings:
         return Solver(self.stepper, start, stop, step, rtol, atol, max_steps, seeds, order)
 
 
-def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressions) -> Settings:
+def read_solver(
+    entry: Entry, model: Model, clock: Clock, expressions: Expressions, default_rtol: float
+) -> Settings:
     if isinstance(entry.value, str) and entry.value:
         entry = Entry({"method": entry}, entry.span, entry.key)
     fields = entry.fields(
@@ -76,7 +79,7 @@ def read_solver(entry: Entry, model: Model, clock: Clock, expressions: Expressio
     max_steps = int(setting("max_steps", _MAX_STEPS[method]))
     if method == "ode":
         _refuse_steps(model, method)
-        rtol, atol = setting("rtol", DEFAULT_RTOL), LEAST_ATOL
+        rtol, atol = setting("rtol", default_rtol), LEAST_ATOL
         if not _LEAST_RTOL <= rtol < 1:
             raise InputError("rtol must be from 1e-14 to below 1", fields["rtol"].span, "Try 1e-8.")
         if "atol" in fields and expressions.number(expression(fields["atol"])):

@@ -10,7 +10,8 @@ import numpy as np
 from .. import limits
 from ..designs.design import Design
 from ..designs.drawn import DrawnSample
-from ..errors import InputError
+from ..designs.one_at_a_time import OneAtATime
+from ..errors import InputError, located
 from ..kernels.algebra.graph import Node, add_up, apply, equal, read
 from ..kernels.batch import Doubles
 from ..kernels.program import VARIED, Program
@@ -33,9 +34,9 @@ from .parameters import Parameters
 from .recipe import Recipe
 from .scenarios import read_scenarios
 from .search import Search, found_output, read_sought, search_for
-from .solver import Settings, read_solver
+from .solver import DEFAULT_RTOL, RTOL_FOR_SLOPES, Settings, read_solver
 from .values import expression
-from .variation import Varied, read_variation, refuse_dependent_ranges
+from .variation import Varied, read_variation, refuse_dependent_range
 
 _COUNT_ROUND_OFF = 1e-12  # relative: 0.07 * 100 is a whole number of people
 
@@ -150,9 +151,14 @@ def read_study(recipe: Recipe) -> Study:
     system = System(model, recipe.files, overrides, branches) if varied else unvaried
 
     system.expressions.warnings += variation.warnings
-    refuse_dependent_ranges(recipe, variation, system.expressions)
+    for entry, item in variation.ranges:
+        refuse_dependent_range(entry, item, system.expressions)
     clock = read_clock(recipe.section("time"), system.expressions)
-    settings = read_solver(recipe.section("solver"), model, clock, system.expressions)
+    needs_slopes = isinstance(variation.sample, OneAtATime)
+    rtol = RTOL_FOR_SLOPES if needs_slopes else DEFAULT_RTOL
+    settings = read_solver(recipe.section("solver"), model, clock, system.expressions, rtol)
+    if needs_slopes:
+        system.expressions.warnings += _check_for_slopes(recipe, settings)
     solver = settings.solver(clock, system)
     design = Design(tuple(axes), variation.sample, settings.replicates)
     limits.check(math.prod(design.shape), limits.RUNS, "runs", recipe.section("vary").where)
@@ -186,6 +192,8 @@ def read_study(recipe: Recipe) -> Study:
         search = search_for(
             sought, read(VARIED, len(variation.varied)), wanted, [own for _, own in branches]
         )
+        if needs_slopes:
+            search = replace(search, precision=RTOL_FOR_SLOPES)
         outputs.insert(
             0, found_output(sought, search, model.description(sought.parameter.target.name))
         )
@@ -209,6 +217,18 @@ def read_study(recipe: Recipe) -> Study:
         *(outputs, observations, wanted.requirements + needs, wanted.stability),
         *(wanted.baselines, search),
     )
+
+
+def _check_for_slopes(recipe: Recipe, settings: Settings) -> list[str]:
+    """Refuse a solver whose runs cannot be subtracted, and return the warnings."""
+    if settings.replicates:
+        problem = f"'oat' needs runs that repeat exactly, and '{settings.method}' is stochastic"
+        cure = "Use 'method: ode', or a 'sobol' design with replicates."
+        raise InputError(problem, recipe.section("sample").where, cure)
+    if settings.rtol <= DEFAULT_RTOL:
+        return []
+    problem = "with this rtol, elasticities may be off by more than 1e-4"
+    return [located(problem, recipe.section("solver").where, "Remove 'rtol'.")]
 
 
 def _with_streams(program: Program) -> Program:

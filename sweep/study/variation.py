@@ -1,43 +1,21 @@
 """What a study varies: grid axes, and a sample that is drawn or given."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..designs.design import Axis, Sample
-from ..designs.distributions import DISTRIBUTIONS, Distribution, choice
-from ..designs.drawn import DrawnSample
-from ..designs.fast import FastSample
-from ..designs.latin_hypercube import LatinHypercube
-from ..designs.morris import MorrisSample
-from ..designs.qmc import QuasiRandomSample
-from ..designs.random import RandomSample
-from ..designs.sobol import SobolSample
 from ..designs.table import TableSample
-from ..errors import InputError, Span, located, nearest
-from ..language.arguments import bind
+from ..errors import InputError, Span
 from ..language.expressions import Expressions
-from ..language.syntax import Call, List, Reference
+from ..language.syntax import Reference
 from ..reading.document import Entry
 from .draws import read_draws, thinned
+from .laws import Laws, distribution_in, read_distribution
 from .parameters import Parameters
 from .recipe import Recipe
-from .values import GRIDS, expression, numbers
-
-SAMPLES: dict[str, type[DrawnSample]] = {
-    kind.method: kind
-    for kind in (
-        RandomSample,
-        LatinHypercube,
-        QuasiRandomSample,
-        SobolSample,
-        MorrisSample,
-        FastSample,
-    )
-}
-_OWNERS = {"second_order": "sobol", "levels": "morris", "from": "table"}
+from .sampling import sample_fields, sample_from
+from .values import expression, numbers
 
 
 @dataclass(frozen=True)
@@ -57,41 +35,42 @@ class Variation:
     axes: list[Axis] = field(default_factory=list)
     sample: Sample | None = None
     warnings: list[str] = field(default_factory=list)
+    ranges: list[tuple[Entry, Varied]] = field(default_factory=list)  # as written, and what of
 
 
 def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressions) -> Variation:
-    variation, laws = Variation(), {}
+    variation, laws = Variation(), Laws()
 
-    def claim(key: Span) -> str:
-        name, target = parameters.claim(key)
+    def claim(key: Span, cell: Reference | None = None) -> str:
+        name, target = parameters.claim(key, cell)
         parameters.require_telling_name(name, key)
         variation.varied.append(Varied(name, target, key))
         return name
 
-    for entry in recipe.section("vary").items().values():
-        name = claim(entry.where)
-        if law := _distribution(entry, expressions):
-            laws[name] = law
+    for key, entry in recipe.section("vary").items().items():
+        if call := distribution_in(entry):
+            for cell, scope in parameters.drawn_cells(entry.where):
+                name = claim(entry.where, cell)
+                laws.by_name[name] = read_distribution(call, expressions, scope)
+                laws.keys[name] = key
         else:
-            variation.axes.append(Axis(name, _axis_values(entry, expressions)))
+            variation.axes.append(Axis(claim(entry.where), _axis_values(entry, expressions)))
+        variation.ranges.append((entry, variation.varied[-1]))
 
+    if recipe.has("correlate") and not laws.by_name:
+        cure = "Give the parameters distributions in 'vary'. A table holds its own correlations."
+        raise InputError("there is nothing to correlate", recipe.section("correlate").where, cure)
     section = recipe.section("sample")
     if not section.items():
-        if laws:
+        if laws.by_name:
             cure = "Say how to draw from it: 'sample: {method: lhs, n: 1024}'."
             if recipe.is_only_for_fitting:
                 cure += " To fit it to the data, use sweep fit."
             raise InputError("a distribution needs a sample", recipe.section("vary").where, cure)
         return variation
-    fields = section.fields(("method", "n", *_OWNERS), required=["method"])
-    method = fields["method"].choice([*SAMPLES, "table"], "sample method")
-    for key, owner in _OWNERS.items():
-        if key in fields and method != owner:
-            raise InputError(
-                f"'{key}' is for the method '{owner}'", fields[key].where, "Remove it."
-            )
+    method, fields = sample_fields(section)
     if method == "table":
-        if laws:
+        if laws.by_name:
             cure = "Remove the distributions in 'vary', or choose another method."
             raise InputError("a table gives the whole sample", fields["method"].span, cure)
         source = section.fields(fields, required=["from"])["from"]
@@ -102,55 +81,12 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
                 draws, expressions.whole_number(expression(fields["n"])), fields["n"].span
             )
         variation.sample = TableSample({claim(key): values for key, values in draws})
-    elif not laws:
+    elif laws.by_name:
+        variation.sample = sample_from(laws, recipe, expressions, variation.warnings)
+    else:
         cure = "Give a parameter a distribution in 'vary', such as uniform(0.1, 0.5)."
         raise InputError("there is nothing to sample", section.where, cure)
-    else:
-        kind, size = SAMPLES[method], section.fields(fields, required=["n"])["n"]
-        n = expressions.whole_number(expression(size), kind.least)
-        limits.check(n, kind.most, f"points for '{method}'", size.span)
-        variation.sample = kind(laws, n, recipe.seed, **_options(fields, expressions))
-        if kind.likes_powers_of_two and n & (n - 1):
-            cure = f"A Sobol' sequence is only balanced at one. Use {2 ** n.bit_length()}."
-            variation.warnings.append(located(f"n = {n} is no power of two", size.span, cure))
     return variation
-
-
-def _options(fields: dict[str, Entry], expressions: Expressions) -> dict[str, Any]:
-    if "second_order" in fields:
-        return {"second_order": fields["second_order"].flag()}
-    if "levels" in fields:
-        if (levels := expressions.whole_number(expression(fields["levels"]), 2)) % 2:
-            raise InputError("the number of levels must be even", fields["levels"].span, "Use 4.")
-        return {"levels": levels}
-    return {}
-
-
-def _distribution(entry: Entry, expressions: Expressions) -> Distribution | None:
-    if not isinstance(entry.value, str):
-        return None
-    call = expression(entry)
-    if isinstance(call, List) or (isinstance(call, Call) and call.function.name in GRIDS):
-        return None
-    if not isinstance(call, Call):
-        cure = "Move it to 'set', or give a list, a grid such as linspace(0, 1, 11), or a distribution."
-        raise InputError("one value does not vary", entry.span, cure)
-    name = call.function.name
-    if name != "choice" and name not in DISTRIBUTIONS:
-        cure = nearest(name, [*GRIDS, *DISTRIBUTIONS, "choice"], "The grids and distributions")
-        raise InputError(f"unknown way to vary: '{name}'", call.function.span, cure)
-    try:
-        if name == "choice":
-            return choice([expressions.number(argument) for argument in call.arguments])
-        names, make = DISTRIBUTIONS[name]
-        arguments = bind(call, names, () if "low" in names else ("low", "high"))
-        return make(**{key: expressions.number(value) for key, value in arguments.items()})
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(
-            f"there is no such distribution: {error}", call.span, "Change its arguments."
-        ) from None
 
 
 def _axis_values(entry: Entry, expressions: Expressions) -> np.ndarray:
@@ -165,13 +101,9 @@ def _axis_values(entry: Entry, expressions: Expressions) -> np.ndarray:
     return values
 
 
-def refuse_dependent_ranges(recipe: Recipe, variation: Variation, expressions: Expressions) -> None:
-    for entry, item in zip(recipe.section("vary").items().values(), variation.varied, strict=False):
-        refuse_dependent_range(entry, item, expressions)
-
-
 def refuse_dependent_range(entry: Entry, item: Varied, expressions: Expressions) -> None:
     """A range is read once, so it cannot follow another parameter from run to run."""
+    others = set(expressions.model.definitions) - {item.target.name}
     for part in () if isinstance(entry.value, np.ndarray) else expression(entry).walk():
-        if isinstance(part, Reference) and part.name != item.target.name:
-            expressions.known(expressions.lower(part), part.span)
+        if isinstance(part, Reference) and part.name in others:
+            expressions.known(expressions.values[part.name], part.span)

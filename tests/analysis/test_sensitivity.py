@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import run, run_quietly, study, write_study
-from SALib.analyze import delta, fast, morris, pawn, sobol
+from SALib.analyze import fast, morris, pawn, sobol
 from scipy import stats
 
 import sweep
@@ -142,10 +142,6 @@ def test_prcc_equals_the_correlation_of_rank_residuals():
 @pytest.mark.slow
 def test_the_other_methods_equal_salibs():
     walks, curves, draws = ishigami("morris", 20), ishigami("fast", 257), ishigami("lhs", 300)
-    with warnings.catch_warnings():
-        deltas = delta.analyze(
-            problem(), inputs(draws), draws.value.values, 5, seed=4, method="delta"
-        )
     cases = [
         (
             walks,
@@ -160,7 +156,6 @@ def test_the_other_methods_equal_salibs():
             "median",
             pawn.analyze(problem(), inputs(draws), draws.value.values)["median"],
         ),
-        (draws, "delta", "delta", deltas["delta_raw"]),
     ]
     before = np.random.get_state()[1].copy(), list(warnings.filters)
     for result, method, name, expected in cases:

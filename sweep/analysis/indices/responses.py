@@ -11,10 +11,11 @@ import xarray as xr
 
 from ...kernels.batch import Doubles
 from ...store.blocks import BLOCK_VALUES, loaded
+from ...store.provenance import SampleFacts
+from .census import Census, census_of
 
 Indices = dict[str, Doubles]  # each laid out (parameter, cell) or (parameter, parameter, cell)
-_ROUND_OFF = 1e-12
-_TINY, _FEW_BITS = 1e-6, 20  # the size and the mantissa of what a cancellation leaves
+DUMMIES = 20  # from which the level of an unused parameter is judged
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,15 @@ class Bootstrap:
     def z(self) -> float:
         return NormalDist().inv_cdf(0.5 + self.confidence / 2)
 
+    def reach(self, resampled: Doubles) -> Doubles:
+        """The half-width of an interval, from estimates along the first axis. NaN are left out."""
+        spread = np.ma.masked_invalid(resampled).std(axis=0, ddof=1)
+        return np.asarray(self.z * np.ma.filled(spread, np.nan))
 
-@dataclass(frozen=True)
-class Census:
-    """For each cell, over the groups of rows in which every value is finite."""
-
-    kept: np.ndarray
-    mean: Doubles
-    spread: Doubles  # from the lowest to the highest
-    varies: np.ndarray  # by more than round-off
+    def ceiling(self, by_chance: Doubles) -> Doubles:
+        """The level that such values, along the first axis, stay below at this confidence."""
+        if_normal = by_chance.mean(axis=0) + self.reach(by_chance)
+        return np.asarray(np.maximum(if_normal, np.quantile(by_chance, self.confidence, axis=0)))
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,14 @@ class Responses:
 
     output: xr.Variable  # `sample` first, then any `replicate`
     parameters: list[xr.Variable]
-    group: int  # rows that stand or fall together: a base point, or a trajectory
-    levels: int = 4
+    sample: SampleFacts
+    seed: int  # of the sample
+    is_pooled: bool = False  # the cells are the times of one series, and get one set of indices
+
+    @property
+    def group(self) -> int:
+        """Rows that stand or fall together: a base point, or a trajectory."""
+        return self.sample.group
 
     @property
     def groups(self) -> int:
@@ -72,7 +79,10 @@ class Responses:
         """The mean over replicates, laid out (group, row, cell)."""
         for block in self.replicates():
             means = block[:, 0] if block.shape[1] == 1 else block.mean(axis=1)
-            yield means.reshape(-1, self.group, self.cells)
+            means = means.reshape(-1, self.group, self.cells)
+            if self.is_pooled and not (is_finite := np.isfinite(means)).all():
+                means = np.where(is_finite.all(axis=(1, 2), keepdims=True), means, np.nan)
+            yield means
 
     def whole(self) -> tuple[Doubles, Doubles]:
         """The parameters, laid out (group, row, parameter), and all the blocks."""
@@ -81,27 +91,18 @@ class Responses:
 
     @functools.cached_property
     def census(self) -> Census:
-        kept, total = np.zeros(self.cells, dtype=int), np.zeros(self.cells)
-        lowest, highest = np.full(self.cells, np.inf), np.full(self.cells, -np.inf)
-        for block in self.blocks():
-            sound = np.isfinite(block).all(axis=1, keepdims=True)
-            counted = True if sound.all() else sound
-            kept += sound.sum(axis=(0, 1))
-            total += block.sum(axis=(0, 1), where=counted)
-            lowest = np.minimum(lowest, block.min(axis=(0, 1), where=counted, initial=np.inf))
-            highest = np.maximum(highest, block.max(axis=(0, 1), where=counted, initial=-np.inf))
-        size = np.maximum(abs(lowest), abs(highest))
-        varies = highest - lowest > _ROUND_OFF * size
-        if (cancelled := varies & (size < _TINY)).any():
-            # What is left of S + I + R - N is tiny and has few digits; a truly small value has all.
-            for block in self.blocks():
-                cancelled &= ~(np.frexp(block)[0] * 2**_FEW_BITS % 1 > 0).any(axis=(0, 1))
-            varies &= ~cancelled
-        return Census(kept, total / np.maximum(kept * self.group, 1), highest - lowest, varies)
+        return census_of(self.blocks)
 
-    def by_pattern(self) -> Iterator[tuple[Doubles, Doubles, np.ndarray]]:
-        """Parameters, values and cell numbers, for each set of varying cells that lose the same rows."""
+    def by_pattern(
+        self, with_dummies: bool = False
+    ) -> Iterator[tuple[Doubles, Doubles, np.ndarray]]:
+        """Parameters, values and cell numbers, for each set of varying cells that lose the same rows.
+
+        The dummies are further columns after the parameters.
+        """
         x, y = self.whole()
+        if with_dummies:
+            x = np.concatenate([x, self._dummies(x)], axis=2)
         sound = np.asarray(np.isfinite(y).all(axis=1))
         patterns: dict[bytes, list[int]] = {}
         for cell in np.flatnonzero(self.census.varies).tolist():
@@ -114,6 +115,22 @@ class Responses:
                 np.array(cells),
             )
 
+    def _dummies(self, x: Doubles) -> Doubles:
+        """Unused parameters, as the design might have drawn them: a real one, its groups reordered.
+
+        Sobol' points hold patterns that can pass for effects, so their dummies follow the sequence.
+        """
+        from scipy.stats import qmc
+
+        finest = x[..., np.argmax([len(np.unique(column)) for column in x[:, 0].T])]
+        if self.sample.method in ("qmc", "sobol"):
+            sequence = qmc.Sobol(2 * x.shape[2] + DUMMIES, seed=self.seed)
+            keys = np.concatenate([sequence.random(1), sequence.random(len(x) - 1)])[:, -DUMMIES:]
+        else:
+            keys = np.random.default_rng([self.seed, 2]).random((len(x), DUMMIES))
+        in_order = finest[finest[:, 0].argsort()]
+        return np.asarray(in_order[keys.argsort(axis=0).argsort(axis=0)].swapaxes(1, 2))
+
     def noise(self) -> Indices:
         """The share of chance in the variance of one run, and in that of the mean over replicates."""
         within, between, count = np.zeros(self.cells), np.zeros(self.cells), np.zeros(self.cells)
@@ -124,6 +141,8 @@ class Responses:
             count += sound.sum(axis=0)
         replicates = self.output.sizes["replicate"]
         within, between = within / count, np.where(self.census.varies, between / count, np.nan)
+        if self.is_pooled:
+            within, between = within.sum(keepdims=True), np.nansum(between, keepdims=True)
         return {
             "noise": within / (between + within * (1 - 1 / replicates)),
             "noise_in_mean": within / replicates / between,

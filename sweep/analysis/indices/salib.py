@@ -2,80 +2,89 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ...designs.fast import least_points
 from ...designs.morris import unit_problem
+from ...errors import InputError
 from ...kernels.batch import Doubles
-from .responses import Bootstrap, Indices, Responses
+from .responses import DUMMIES, Bootstrap, Indices, Responses
 
-Estimate = Callable[[dict[str, Any], Doubles, Doubles], Mapping[str, Any]]
-_MOST_CHOICES = 20  # a parameter with no more values than this is taken as a choice
+Estimate = Callable[[Doubles, Doubles], Mapping[str, Any]]
+_MOST_OF_ONE_VALUE = 0.05  # of the rows: a parameter with a commoner value is taken as a choice
+_UNEVEN = 0.1  # each of eFAST's curves should see the same variance, to this share of it
+_FEW_VALUES = 20  # so few make jumps, which four harmonics cannot follow
+_PAWN = ("median", "mean", "minimum", "maximum", "CV")
 
 
 def morris(responses: Responses, bootstrap: Bootstrap) -> Indices:
     from SALib.analyze.morris import analyze
 
-    def estimate(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
-        resampling = bootstrap.resamples, bootstrap.confidence
-        return analyze(problem, x, y, *resampling, num_levels=responses.levels, seed=bootstrap.seed)
+    sample = responses.sample
 
-    return _by_cell(
-        responses, bootstrap, estimate, {k: k for k in ("mu_star", "mu_star_conf", "mu", "sigma")}
-    )
+    def estimate(x: Doubles, y: Doubles) -> Any:
+        problem = unit_problem(len(sample.parameters), sample.groups)
+        resampling = bootstrap.resamples, bootstrap.confidence
+        return analyze(problem, x, y, *resampling, num_levels=sample.levels, seed=bootstrap.seed)
+
+    names = ("mu_star", "mu_star_conf", "mu", "sigma")
+    return _by_cell(responses, bootstrap, estimate, names, len(sample.factors))
 
 
 def fast(responses: Responses, bootstrap: Bootstrap) -> Indices:
     """SALib itself calls its eFAST intervals unreliable, so they are left out."""
     from SALib.analyze.fast import analyze
 
-    names = {"S1": "S1", "ST": "ST"}
-    return _by_cell(
-        responses, bootstrap, lambda problem, _, y: analyze(problem, y, num_resamples=2), names
-    )
+    count = len(responses.parameters)
+    if responses.groups < count * least_points(count):  # an older result
+        problem = f"eFAST cannot tell {count} parameters apart with n = {responses.groups // count}"
+        raise InputError(problem, None, f"Run it again with n = {least_points(count)} or more.")
+
+    def estimate(x: Doubles, y: Doubles) -> Any:
+        variances = (y / abs(y).max()).reshape(count, -1).var(axis=1)
+        is_uneven = np.ptp(variances) > _UNEVEN * variances.mean()
+        has_jumps = any(len(np.unique(values)) <= _FEW_VALUES for values in (y, *x.T))
+        found = analyze(unit_problem(count), y, num_resamples=2)
+        return {**found, "is_rough": is_uneven or has_jumps}
+
+    indices = _by_cell(responses, bootstrap, estimate, ("S1", "ST", "is_rough"), count)
+    return indices | {"is_rough": indices["is_rough"][0]}
 
 
 def pawn(responses: Responses, bootstrap: Bootstrap) -> Indices:
     from SALib.analyze.pawn import analyze
 
-    def estimate(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
-        # SALib leaves out each parameter's largest value, which for a choice is a whole class.
-        few = [len(np.unique(column)) <= _MOST_CHOICES for column in x.T]
-        return analyze(
-            problem, np.where(few, x.argsort(axis=0, kind="stable").argsort(axis=0), x), y
-        )
+    def estimate(x: Doubles, y: Doubles) -> Any:
+        random = np.random.default_rng(bootstrap.seed)
+        x = np.column_stack([_untied(column, random) for column in x.T])
+        found = analyze(unit_problem(x.shape[1]), x, y)
+        level = bootstrap.ceiling(found["median"][-DUMMIES:])
+        return {name: found[name][:-DUMMIES] for name in _PAWN} | {"dummy": level}
 
-    return _by_cell(
-        responses,
-        bootstrap,
-        estimate,
-        {k: k for k in ("median", "mean", "minimum", "maximum", "CV")},
-    )
+    return _by_cell(responses, bootstrap, estimate, (*_PAWN, "dummy"), len(responses.parameters))
 
 
-def delta(responses: Responses, bootstrap: Bootstrap) -> Indices:
-    from SALib.analyze.delta import analyze
-
-    def estimate(problem: dict[str, Any], x: Doubles, y: Doubles) -> Any:
-        return analyze(problem, x, y, bootstrap.resamples, bootstrap.confidence, method="delta")
-
-    return _by_cell(
-        responses, bootstrap, estimate, {"delta": "delta_raw", "delta_conf": "delta_raw_conf"}
-    )
+def _untied(column: Doubles, random: np.random.Generator) -> Doubles:
+    """SALib leaves out a parameter's largest value, which for a choice is a whole class."""
+    commonest = np.unique(column, return_counts=True)[1].max()
+    if commonest == 1 or commonest < _MOST_OF_ONE_VALUE * len(column):
+        return column
+    return np.lexsort([random.random(len(column)), column]).argsort().astype(float)
 
 
 def _by_cell(
-    responses: Responses, bootstrap: Bootstrap, estimate: Estimate, names: dict[str, str]
+    responses: Responses, bootstrap: Bootstrap, estimate: Estimate, names: Sequence[str], count: int
 ) -> Indices:
-    indices = responses.empty(*names)
-    for x, y, cells in responses.by_pattern():
+    indices = {name: np.full((count, responses.cells), np.nan) for name in names}
+    for x, y, cells in responses.by_pattern(with_dummies="dummy" in names):
         for cell, values in zip(cells, y.T, strict=True):
             with _contained(bootstrap.seed):
-                found = estimate(unit_problem(x.shape[1]), x, values)
-            for ours, theirs in names.items():
-                indices[ours][:, cell] = found[theirs]
+                found = estimate(x, values)
+            for name in names:
+                indices[name][:, cell] = found[name]
     return indices
 
 
