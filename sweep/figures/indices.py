@@ -11,7 +11,7 @@ from matplotlib.figure import SubFigure
 
 from ..analysis.drivers import Drivers, drivers
 from ..analysis.indices.methods import SENSITIVITY_DESIGNS
-from ..analysis.labels import described, label_of, outputs_of, score_of
+from ..analysis.labels import described, outputs_of, score_of
 from ..colours import BLUE, COLOURS, ORANGE
 from ..designs.design import SCENARIO
 from ..errors import InputError
@@ -19,6 +19,7 @@ from ..store.provenance import Provenance
 from .chart import (
     BAND_OPACITY,
     Chart,
+    axis_label,
     legend,
     letters_for,
     name_axis,
@@ -108,7 +109,7 @@ def _panels(result: xr.Dataset, found: dict[str, Drivers], part: SubFigure) -> l
     elif first.method == "morris":
         draw, most = _plane, len(COLOURS)
     elif first.method == "oat":
-        draw, most = partial(_tornado, label_of(result[first.indices.output])), _MOST_BARS
+        draw, most = partial(_tornado, axis_label(result[first.indices.output])), _MOST_BARS
     else:
         draw, most = _bars, _MOST_BARS
     names = first.indices.parameter.values[order[:most]]
