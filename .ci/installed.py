@@ -26,7 +26,7 @@ import sweep
 CHECKOUT = Path(__file__).parents[1]
 COMMAND = Path(sys.executable).with_name("sweep")
 LONGEST_SECONDS = 600
-USER_EXTRAS = ("cluster", "explore", "export", "jax", "plot")
+USER_EXTRAS = ("cluster", "excel", "explore", "export", "jax", "plot")
 
 SEROPOSITIVE, FOXES, GEESE = 255, 594, 0.07  # Prestrud et al. 2007
 # From an independent solver: S and I for each alpha, and theta for each beta at alpha = 10000.

@@ -10,16 +10,31 @@ if TYPE_CHECKING:
     from .execution.running import run
     from .figures.plot import plot
     from .fitting.fit import fit
+    from .reporting.checking import check
+    from .reporting.report import report
     from .store.opening import open  # noqa: A004
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "RunError", "SweepWarning", "fit", "open", "plot", "run", "sensitivity"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "SweepWarning",
+    "check",
+    "fit",
+    "open",
+    "plot",
+    "report",
+    "run",
+    "sensitivity",
+]
 
 # The verbs load on first use, so that `sweep --help` need not wait for xarray.
 _HOMES = {
     "run": "execution.running",
     "fit": "fitting.fit",
     "plot": "figures.plot",
+    "check": "reporting.checking",
+    "report": "reporting.report",
     "open": "store.opening",
     "sensitivity": "analysis.sensitivity",
 }

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 _WIDEST_EXCERPT = 100
+_ENTRY = re.compile(r"'((?!(?:at|when|once|every) )[a-z_ ]+: (?:(?!->)[^'])*)'")
 _COMMENT = re.compile(r"""["']?[ \t]+#(.*)""")
 
 
@@ -21,6 +23,7 @@ class Source:
     folder: Path = Path()
     role: str = "study"
     first_line: int | None = 1  # None where there is no file to count lines in
+    is_python: bool = False  # part of a study that is a dict
 
     def span(self, start: int = 0, end: int | None = None) -> Span:
         return Span(self, start, len(self.text) if end is None else end)
@@ -85,7 +88,21 @@ class RunError(RuntimeError):
 
 def located(problem: str, span: Span | None = None, cure: str = "") -> str:
     lines = [f"{span.place}: {problem}", span.excerpt()] if span else [problem]
+    if span and span.source.is_python:
+        cure = _ENTRY.sub(_as_python, cure)
     return "\n".join([*lines, cure] if cure else lines)
+
+
+def _as_python(found: re.Match[str]) -> str:
+    """Cures show a study's entries as YAML."""
+    import yaml
+
+    try:
+        entry = yaml.load(found[1], yaml.BaseLoader)
+    except yaml.YAMLError:
+        return found[0]
+    text = json.dumps(entry, ensure_ascii=False)[1:-1].replace('"..."', "...")
+    return re.sub(r'"(\d+(\.\d+)?)"', r"\1", text)
 
 
 def nearest(name: str, known: Iterable[str], what: str = "Known names") -> str:

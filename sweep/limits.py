@@ -3,7 +3,8 @@
 from .errors import InputError, Span
 
 TEXT_BYTES = 2**21  # a model or a study
-TABLE_BYTES = 2**30
+TABLE_BYTES = 2**30  # once unpacked
+SHEET_CELLS = 5 * 10**7
 NESTING = 50  # of brackets and operators, or of lists and mappings
 STUDY_ENTRIES = 10**6
 CELLS = 4 * 10**6  # of one indexed statement, its sums included

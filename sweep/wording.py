@@ -33,6 +33,17 @@ def listed_values(values: Iterable[float]) -> str:
     return ", ".join(map(figure, numbers))
 
 
+def brief(labels: Sequence[str]) -> str:
+    if len(labels) <= 2 * _MOST_LISTED:
+        return ", ".join(labels)
+    return ", ".join([*labels[:_MOST_LISTED], "...", *labels[-2:]])
+
+
+def day(moment: object) -> str:
+    """Of a date, with its time unless that is midnight."""
+    return str(moment).replace("T", " ").removesuffix(" 00:00:00")
+
+
 def settings(values: Mapping[str, object], digits: int = 6) -> str:
     return ", ".join(
         f"{name} = {figure(x, digits) if isinstance(x, float) else x}" for name, x in values.items()

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..designs.design import SCENARIO
-from ..wording import settings
+from ..store.dated import dates_at
+from ..wording import day, settings
 from .labels import ACROSS, scenarios_of
 from .thinning import means, thinned
 
@@ -44,6 +45,8 @@ def some_cells(
         if "time" in counts:
             cell["time"] = times_at(*cell.values())[turn["time"]]
         where = settings({dim: output[dim].values[cell[dim]] for dim in counts})
+        if "time" in counts and (dates := dates_at(output["time"])) is not None:
+            where += f" ({day(dates[cell['time']])})"
         yield (f"{name} at {where}" if where else name), cell
 
 

@@ -11,7 +11,7 @@ from ..analysis.overview import trouble
 from ..errors import InputError, nearest
 from ..extras import require
 from ..figures.plot import plot
-from ..store.files import new_file, refuse_existing
+from ..reporting.report import report
 from ..store.opening import open_store
 from ..study.cell_names import name_in_result, split_setting
 from ..study.recipe import read_recipe
@@ -34,15 +34,8 @@ def plot_result(
 
 
 def report_result(path: Path, out: Path | None, overwrite: bool) -> None:
-    for module in ("matplotlib", "jinja2"):
-        require(module, "plot")
-    from ..report.page import page
-
     result, out = open_store(path), out or Path(f"{path.resolve().stem}.html")
-    refuse_existing(out, overwrite)
-    text = page(result, path.resolve())
-    with new_file(out, overwrite) as draft:
-        draft.write_text(text, encoding="utf-8")
+    report(path, out, overwrite=overwrite)
     _done(result, out)
 
 

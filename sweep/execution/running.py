@@ -27,6 +27,7 @@ from .bias import step_warnings
 from .failures import cause
 from .job import Job, Tally, chunks_for
 from .options import Listener, Options
+from .progress import notebook_progress
 from .simulator import Simulator
 from .stability import UNSETTLED
 from .threads import on_threads
@@ -70,8 +71,9 @@ def run(
         overwrite=overwrite,
         chunk_size=chunk_size,
     )
-    listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=5))
-    job, tally = execute(recipe_of(study), options, listener)
+    with notebook_progress() as progress:
+        listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=5), progress)
+        job, tally = execute(recipe_of(study), options, listener)
     result = job.sink.dataset(with_dask=True)
     for code, count in sorted(tally.statuses.items()):
         if (status := Status(code)) != Status.OK:

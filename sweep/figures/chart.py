@@ -1,5 +1,6 @@
 """What all charts share: their panels, colours and text."""
 
+import io
 import math
 import re
 import textwrap
@@ -17,7 +18,9 @@ from matplotlib.ticker import FuncFormatter
 from ..analysis.labels import description_of, label_of, runs_per_point, unit_of
 from ..colours import COLOURS
 from ..designs.design import SCENARIO
+from ..store.dated import calendar_of
 from ..wording import figure, percent, settings
+from .calendar_axis import date_axis
 
 MOST_PANELS = 4
 _WIDTH, HEIGHT, _FURTHER_ROW, _NOTE_LINE = 9.6, 3.7, 2.4, 0.17  # inches
@@ -27,6 +30,7 @@ BAND_OPACITY = 0.18
 CROSS_HEIGHT = 0.02  # of the panel: where a run without a value is marked
 FITS = "fits the data"
 _REPRODUCTION_NUMBERS = ("R0", "Rt", "Re", "Reff", "R_eff")
+_NOTEBOOK_DPI = 100
 _MOST_LINES = 8  # of any text
 _TICKS_ACROSS, _FEWEST_TICKS = 9, 3
 _LOG_RATIO, _LOG_MEDIAN = 30, 0.25  # a log axis needs a wide range, and a median low in it
@@ -45,11 +49,20 @@ class Chart:
     is_usual: bool = True  # else it is drawn only when its kind is asked for
 
 
+class Picture(Figure):
+    """A figure that a notebook shows, even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=_NOTEBOOK_DPI)
+        return content.getvalue()
+
+
 def render(charts: Sequence[Chart], notes: Sequence[str] = ()) -> Figure:
     heights = [chart.height for chart in charts]
     warning = text("\n".join(notes), 120)
     room = _NOTE_LINE * len(warning.splitlines())
-    whole = Figure(figsize=(_WIDTH, sum(heights) + room), layout="constrained")
+    whole = Picture(figsize=(_WIDTH, sum(heights) + room), layout="constrained")
     parts = whole.subfigures(len(charts), squeeze=False, height_ratios=heights, hspace=0.04)[:, 0]
     for chart, part in zip(charts, parts, strict=True):
         caption = " ".join(filter(None, chart.draw(part)))
@@ -123,6 +136,8 @@ def axis_label(variable: xr.DataArray) -> str:
 
 def name_axis(panel: Axes, which: str, variable: xr.DataArray, width: int = 42) -> None:
     getattr(panel, f"set_{which}label")(text(axis_label(variable), width))
+    if which == "x" and (calendar := calendar_of(variable)).origin:
+        date_axis(panel, calendar)
 
 
 def is_reproduction_number(output: xr.DataArray) -> bool:

@@ -21,6 +21,7 @@ from ..store.provenance import FIT
 from ..store.rerun import study_behind
 from ..study.study import Study
 from ..wording import settings
+from .calendar_axis import date_axis
 from .chart import (
     BAND_OPACITY,
     FAN_QUANTILES,
@@ -115,7 +116,9 @@ def _over_data(
         else:
             fan(panel, first.times, found[group[0]], BLUE)
             panel.plot(first.data_times, first.data, "o", color="black", markersize=4)
-            panel.set(xlabel=text(f"time ({study.clock.unit_label(study.model.unit)})"))
+            panel.set_xlabel(f"time ({study.model.unit})")
+            if study.clock.origin:
+                date_axis(panel, study.clock.calendar)
             panel.set_title(text(first.stratum, 30), size=9)
         output = first.observation.output
         panel.set_ylabel(text(": ".join(filter(None, (output.name, output.description))), 32))

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.thinning import quantiles, thinned
+from ..store.dated import calendar_of
 from ..wording import figure
 from .chart import FAN_QUANTILES
 
@@ -31,7 +32,13 @@ def while_active(
     if end - times[0] > _WORTH_CUTTING * (times[-1] - times[0]):
         return result, ""
     kept = result.isel(time=np.flatnonzero(result.time.values <= end))
-    return kept, f"Little changes from here to the end, at time {figure(times[-1], 4)}."
+    calendar = calendar_of(result.time)
+    when = (
+        f"on {calendar.date_of(times[-1])}"
+        if calendar.origin
+        else f"at time {figure(times[-1], 4)}"
+    )
+    return kept, f"Little changes from here to the end, {when}."
 
 
 def _last_move(curves: np.ndarray) -> int:

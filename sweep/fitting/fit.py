@@ -13,6 +13,7 @@ import xarray as xr
 from ..errors import InputError, RunError, SweepWarning, nearest
 from ..execution.backend import Backend
 from ..execution.options import Listener, Options
+from ..execution.progress import notebook_progress
 from ..execution.simulator import Simulator
 from ..store.provenance import FIT, Provenance
 from ..store.rerun import recipe_of
@@ -68,8 +69,9 @@ def fit(
     path = None if out is None else Path(out).expanduser()
     options = Options(path, Backend(backend), threads, overwrite=overwrite)
     effort = {"chains": chains, "draws": draws, "tolerance": tolerance}
-    listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=4))
-    result = fit_recipe(recipe_of(study), method, effort, options, listener)
+    with notebook_progress() as progress:
+        listener = Listener(lambda note: warnings.warn(note, SweepWarning, stacklevel=4), progress)
+        result = fit_recipe(recipe_of(study), method, effort, options, listener)
     try:
         if path:
             save(result, path, overwrite)

@@ -37,3 +37,10 @@ def quoted(argument: Expression) -> str:
     if not isinstance(argument, String):
         raise InputError("text is needed here", argument.span, "Put it in quotes.")
     return argument.value
+
+
+def yes_or_no(argument: Expression, name: str) -> bool:
+    word = argument.span.text.strip("\"'").lower()
+    if word not in ("true", "false"):
+        raise InputError(f"{name} is true or false", argument.span, f"Write {name}=true.")
+    return word == "true"

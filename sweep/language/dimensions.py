@@ -13,13 +13,8 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, Span, nearest
 from ..kernels.algebra.graph import Cells, Shape
-from ..reading.table import folded, read_table
-from ..reading.text import Files, plain
-from .arguments import bind, quoted
-from .parser import parse_expression
-from .syntax import Binder, Call, Chain, Expression, Number, Reference, String
-
-_LABEL = re.compile(r"""#.*|"([^"\n]*)"|'([^'\n]*)'|([^,\s#](?:[^,\n#]*[^,\s#])?)""")
+from ..reading.table import folded
+from .syntax import Binder, Chain, Expression, Number, Reference, String
 
 
 @dataclass(frozen=True)
@@ -160,26 +155,3 @@ class Dimensions(dict[str, Labels]):
             )
             raise InputError("the dimension of this index is not clear", indices[0].span, cure)
         return owners[0]
-
-
-def read_labels(span: Span, files: Files) -> Labels:
-    text = plain(span.text)
-    if re.match(r"labels\s*\(", text) and isinstance(call := parse_expression(span), Call):
-        arguments = bind(call, ["file"], ["column"])
-        table = read_table(files.read(quoted(arguments["file"]), call.span))
-        column = (
-            table.column(quoted(arguments["column"]), call.span) if "column" in arguments else 0
-        )
-        labels = table.texts(column)
-        if "" in labels:
-            raise InputError(
-                "a label is missing", table.span(labels.index(""), column), "Fill it in."
-            )
-        return Labels(dict.fromkeys(labels))
-    found: dict[str, None] = {}
-    for match in _LABEL.finditer(text):
-        if match.lastindex:
-            if match[match.lastindex] in found:
-                raise InputError("this label is given twice", span.part(*match.span()), "Keep one.")
-            found[match[match.lastindex]] = None
-    return Labels(found)

@@ -23,10 +23,10 @@ from ..kernels.algebra.graph import (
 )
 from ..kernels.batch import Doubles
 from ..kernels.program import ASSIGNED, FIXED, STEP, TIME
-from . import syntax
+from . import doubts, syntax
 from .arguments import bind
 from .dimensions import Scope, implied
-from .model import Model
+from .model import Model, is_initial_value
 from .syntax import Binder, Call, Chain, Expression, Number, Per, Reference
 from .units import HOURS, unit_named
 
@@ -68,7 +68,8 @@ class Expressions:
         self.fixed: dict[Node, Doubles] = {}  # each with a last axis of one run
         self.starts: dict[Node, Node] = {}  # of the parameters that events assign
         self.mark: Node | None = None  # a factor of 1, by which new infections are known
-        self.warnings: list[str] = []
+        self.warnings = list(model.warnings)
+        self.initial_value: Callable[[str], Node] | None = None  # of a compartment
         self.functions: dict[str, Callable[[Call, Scope], Node]] = {
             **dict.fromkeys(_FUNCTIONS, self._simple_function),
             **dict.fromkeys(("min", "max"), self._extreme),
@@ -114,6 +115,8 @@ class Expressions:
         match expression:
             case Number(value=value):
                 return constant(value)
+            case syntax.Date(span=span):
+                return constant(self.model.calendar.time_of(span.text, span))
             case syntax.Given(node=node):
                 return node
             case Reference():
@@ -148,6 +151,8 @@ class Expressions:
         """Indices for the dimensions of the names in `expression` that have none of their own."""
 
         def axes(part: Expression) -> Iterator[str]:
+            if isinstance(part, Call) and part.function.name in self.model.initials:
+                part = part.function
             if isinstance(part, Reference):
                 yield from () if part.indices else self.model.axes.get(part.name, ())
             elif not (isinstance(part, Call) and part.function.name == "sum"):
@@ -162,11 +167,14 @@ class Expressions:
             return constant(scope.indices[name][1])
         if name not in self.values:
             raise unknown_name(reference, [*self.model.axes, *self.values])
-        axes = self.model.axes.get(name, ())
+        return self._cells(self.values[name], reference, scope)
+
+    def _cells(self, whole: Node, reference: Reference, scope: Scope) -> Node:
+        axes = self.model.axes.get(reference.name, ())
         if not axes and not reference.indices:
-            return self.values[name]
+            return whole
         cells = self.dimensions.cells(reference, axes, scope)
-        value = take(self.values[name], self.dimensions.shape(axes), cells.clip(0))
+        value = take(whole, self.dimensions.shape(axes), cells.clip(0))
         return where(constant(cells >= 0), value, 0.0) if (cells < 0).any() else value
 
     def _chain(self, chain: Chain, scope: Scope) -> Node:
@@ -175,7 +183,10 @@ class Expressions:
             tests = map(
                 lambda sign, a, b: _COMPARISONS[sign](a, b), chain.operators, sides, sides[1:]
             )
-            return functools.reduce(operator.and_, tests)
+            holds = functools.reduce(operator.and_, tests)
+            self._doubt_index_test(chain, holds, scope)
+            return holds
+        doubts.refuse_month(chain, self.model.calendar)
         value = self.lower(chain.operands[0], scope)
         for sign, operand in zip(chain.operators, chain.operands[1:], strict=True):
             if sign == "/" and isinstance(operand, Per) and isinstance(operand.amount, Number):
@@ -183,6 +194,18 @@ class Expressions:
                 self.warnings.append(located("this divides by a rate", operand.span, cure))
             value = _OPERATORS[sign](value, self.lower(operand, scope))
         return value
+
+    def _doubt_index_test(self, chain: Chain, holds: Node, scope: Scope) -> None:
+        indices = [
+            x for x in chain.operands if isinstance(x, Reference) and x.name in scope.indices
+        ]
+        if len(indices) != 1 or not holds.reads <= {FIXED}:
+            return
+        dimension = scope.indices[indices[0].name][0]
+        for other in chain.operands:
+            if other is not indices[0] and self.dimensions.position(other, dimension) is None:
+                labels, outcomes = self.dimensions[dimension], self.known(holds, chain.span)
+                self.warnings += doubts.of_index_test(chain, other, dimension, labels, outcomes)
 
     def _compared(self, operands: tuple[Expression, ...], scope: Scope) -> list[Node]:
         """Beside an index, a label stands for its position: `a == child`."""
@@ -221,11 +244,15 @@ class Expressions:
         name = call.function.name
         if name in self.functions and not call.function.indices:
             return self.functions[name](call, scope)
+        if is_initial_value(call, self.model) and self.initial_value:
+            return self._cells(self.initial_value(name), call.function, scope)
         cure = nearest(name, self.functions, "The functions here")
         if name == "ln":
             cure = "The natural logarithm is log."
         elif name in self.model.initials:
-            cure = f"Write {name} alone for its present value."
+            cure = (
+                f"Write {name} alone for its present value, and {name}(0) for its starting value."
+            )
         elif name in self.model.axes:
             cure = f"For a product, write {name} * (...)."
         raise InputError(f"unknown function '{name}'", call.function.span, cure)
@@ -244,6 +271,7 @@ class Expressions:
         if len(call.arguments) < 2:
             cure = "For the extreme over time, an output can use peak(x) or trough(x)."
             raise InputError(f"{call.function.name} needs two values or more", call.span, cure)
+        self.warnings += doubts.of_listed_numbers(call)
         values = (self.lower(argument, scope) for argument in call.arguments)
         return functools.reduce(functools.partial(apply, call.function.name), values)
 

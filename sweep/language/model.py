@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import limits
 from ..errors import InputError, Source, Span, nearest
-from ..reading.text import Files
+from ..reading.calendar import Calendar
+from ..reading.files import Files
 from . import syntax
-from .dimensions import Dimensions, read_labels
+from .dimensions import Dimensions
+from .labels import read_labels
 from .parser import parse_model
 from .syntax import Binder, Call, Chain, Counted, Expression, Number, Reference
+from .units import HOURS
 
 RESERVED = {"t": "the time", "dt": "the step", "pi": "the number pi"}
 _BUILT_IN = Path(__file__).parents[1] / "models"
@@ -64,6 +68,12 @@ class Model:
     noise_parameters: list[str] = field(default_factory=list)  # which a study adds
     declared: dict[str, Span] = field(default_factory=dict)
     axes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the dimensions of each name
+    origin: datetime.datetime | None = None  # the date of time 0, which a study gives
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.origin, datetime.timedelta(hours=HOURS[self.unit]))
 
     @property
     def assigned(self) -> dict[str, Span]:
@@ -79,6 +89,8 @@ class Model:
     def unit_of(self, name: str) -> str:
         """Of a parameter that is written as a time or a rate."""
         match [rule.value for rule in self.definitions.get(name, [])]:
+            case [syntax.Date()]:
+                return f"{self.unit} since {self.calendar.date_of(0)}"
             case [Counted()]:
                 return self.unit
             case [syntax.Per()] | [Chain(operands=(Number(), Counted()), operators=("/",))]:
@@ -90,6 +102,13 @@ class Model:
             cure = nearest(reference.name, self.initials, "The compartments")
             cure += f" To add one, write {reference.name}(0) = ..."
             raise InputError(f"'{reference.name}' is not a compartment", reference.span, cure)
+
+
+def is_initial_value(expression: Expression, model: Model) -> bool:
+    match expression:
+        case Call(function=compartment, arguments=(Number(value=0),)):
+            return compartment.name in model.initials
+    return False
 
 
 def built_in_models() -> dict[str, Path]:
@@ -116,7 +135,7 @@ def read_model(source: Source, files: Files) -> Model:
                 model.infected += compartments
             case syntax.Dimension(name=name):
                 _declare(model, name, statement.span)
-                model.dimensions[name] = read_labels(statement.labels, files)
+                model.dimensions[name] = read_labels(name, statement.labels, files, model.warnings)
             case syntax.Equation():
                 _add_equation(model, statement, comment)
             case syntax.Transfer():

@@ -4,29 +4,38 @@ import graphlib
 from collections.abc import Iterable, Iterator, Mapping
 
 from ..errors import InputError
-from .model import Model, Rule
+from .model import Model, Rule, is_initial_value
 from .syntax import Binder, Call, Expression, Reference
 
 _TIMED_FUNCTIONS = ("during", "series")
 
 
 def in_order(
-    model: Model, definitions: Mapping[str, list[Rule]], amendments: Iterable[Rule] = ()
+    model: Model, rules_of: Mapping[str, list[Rule]], amendments: Iterable[Rule] = ()
 ) -> dict[str, list[str]]:
     """Each definition and named flow, after all that it uses, with the names that it uses.
 
-    An amendment may use the name that it amends.
+    A starting value that is used is among them, as `I(0)`. An amendment may use what it amends.
     """
+
+    def key(name: str) -> str:
+        return f"{name}(0)" if name in model.initials else name
+
+    definitions = {key(name): rules for name, rules in (model.initials | dict(rules_of)).items()}
     needs = {
-        name: [use for rule in rules for use in _uses(rule.value, _bound(rule.target.indices))]
+        name: [
+            use for rule in rules for use in _uses(rule.value, _bound(rule.target.indices), model)
+        ]
         for name, rules in definitions.items()
     }
     for rule in amendments:
-        if (name := rule.target.name) in needs:
-            needs[name] += _uses(rule.value, _bound(rule.target.indices) | {name})
+        if (name := key(rule.target.name)) in needs:
+            needs[name] += _uses(rule.value, _bound(rule.target.indices) | {name}, model)
     for flow in model.flows:
         if flow.name:
-            needs[flow.name] = list(_uses(flow.statement.value, _bound(flow.binders)))
+            needs[flow.name] = list(_uses(flow.statement.value, _bound(flow.binders), model))
+    unused = set(map(key, model.initials)).difference(*needs.values())
+    needs = {name: uses for name, uses in needs.items() if name not in unused}
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
@@ -53,7 +62,9 @@ def _bound(indices: tuple[Expression, ...]) -> frozenset[str]:
     return frozenset(index.name for index in indices if isinstance(index, Binder))
 
 
-def _uses(expression: Expression, bound: frozenset[str]) -> Iterator[str]:
+def _uses(expression: Expression, bound: frozenset[str], model: Model) -> Iterator[str]:
+    if isinstance(expression, Call) and is_initial_value(expression, model):
+        yield from {f"{expression.function.name}(0)"} - bound
     if isinstance(expression, Reference):
         if expression.name not in bound:
             yield expression.name
@@ -63,4 +74,4 @@ def _uses(expression: Expression, bound: frozenset[str]) -> Iterator[str]:
     parts = tuple(expression.parts())
     bound |= _bound(parts)
     for part in parts:
-        yield from _uses(part, bound)
+        yield from _uses(part, bound, model)

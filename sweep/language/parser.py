@@ -10,10 +10,10 @@ import lark
 
 from .. import limits
 from ..errors import InputError, Source, Span
-from ..reading.dates import ISO
 from ..reading.text import plain
 from . import syntax
 from .names import spelled
+from .slips import NO_SEPARATORS, refuse_slips
 from .units import unit_named
 
 _PIECES = re.compile(
@@ -21,7 +21,7 @@ _PIECES = re.compile(
     r"|(?P<opening>[(\[])|(?P<closing>[)\]])|(?P<line_end>\n|\Z)"
 )
 _CONTINUES = re.compile(r"[-+*/^,]\s*\Z")
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*(e[-+]?[0-9]+)?")
+_PLAIN_NUMBER = re.compile(r"-?(?!0\d\d$)[0-9]+\.?[0-9]*(e[-+]?[0-9]+)?")
 _CHAINS = ("expression", "conjunction", "comparison", "sum", "product", "power")
 _OPERATORS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
 _FORMS = "Statements look like 'beta = 0.3', 'S(0) = 99', 'S -> I = beta * S * I' or 'dS/dt = -S'."
@@ -90,11 +90,7 @@ def _tree(code: str, start: str) -> Any:
 
 
 def _parse(span: Span, code: str, start: str) -> Any:
-    if (date := ISO.search(code)) and not re.search("[\"']", code):
-        cure = (
-            "Dates are for the study's 'time' and 'observe'. Here, give the time since the start."
-        )
-        raise InputError("a date would be read as a subtraction", span.part(*date.span()), cure)
+    refuse_slips(span, code)
     try:
         return _convert(_tree(code, start), span, 0)
     except lark.UnexpectedInput as error:
@@ -105,7 +101,9 @@ def _parse(span: Span, code: str, start: str) -> Any:
         position = error.pos_in_stream or 0
         found = span.part(position, position + len((token or "?").split()[0]))
         if re.match(r"\d,\d", code[max(position - 1, 0) :]):
-            cure = "Write numbers with a decimal point and no thousands separator: 0.5, 100000."
+            cure = NO_SEPARATORS
+        elif code[:position].rstrip().endswith("%"):
+            cure = "% means per cent. For the remainder, write mod(t, 365)."
         elif found.text == "=" and "(" in code[:position]:
             cure = f"To compare, write ==. {cure}"
         elif token is not None and token.type in ("NAME", "NUMBER", "LPAR"):
@@ -136,6 +134,8 @@ def _build(rule: str, span: Span, parts: list[Any], place: Any) -> Any:
             return syntax.Number(span, float(first))
         case "string":
             return syntax.String(span, span.text[1:-1])
+        case "date":
+            return syntax.Date(span)
         case "open_label":
             return syntax.String(span, str(first))
         case "group" | "standing":

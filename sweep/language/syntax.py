@@ -39,6 +39,11 @@ class String(Expression):
 
 
 @dataclass(frozen=True)
+class Date(Expression):
+    """`2026-03-01`, which is a time if the study starts on a date."""
+
+
+@dataclass(frozen=True)
 class Given(Expression):
     """A value that comes from the study and not from text."""
 

@@ -20,7 +20,7 @@ from ..kernels.program import (
     Parameter,
 )
 from ..kernels.staging import is_static
-from ..reading.text import Files
+from ..reading.files import Files
 from .dimensions import Scope
 from .expressions import Expressions
 from .model import Model, Movement, Rule
@@ -51,6 +51,8 @@ class System:
             self._overrides.setdefault(rule.target.name, []).append(rule)
         self.scenarios = list(scenarios)
         self.expressions.functions["series"] = self._series
+        self.expressions.initial_value = self._initial_value
+        self._initials: dict[str, Node] = {}
         self.coverage: list[Coverage] = []
         self.names = list(model.initials)  # of each compartment; its stages repeat its name
         self._numbers = {name: number for number, name in enumerate(self.names)}
@@ -75,7 +77,7 @@ class System:
         return substitute(node, self._rates) if FLOW in node.reads else node
 
     def _series(self, call: Call, _: Scope) -> Node:
-        value, coverage = time_series(call, self._files)
+        value, coverage = time_series(call, self._files, self.model.calendar)
         self.coverage.append(coverage)
         return value
 
@@ -134,6 +136,8 @@ class System:
         value = usual
         if name in self.model.definitions:  # so that a scenario may say `beta: 0.7 * beta`
             self.expressions.values[name] = usual
+        else:
+            self._initials[name] = usual
         for is_in_it, rules in self.scenarios:
             if own := [rule for rule in rules if rule.target.name == name]:
                 value = where(
@@ -143,7 +147,7 @@ class System:
 
     def _define(self) -> tuple[Flow, ...]:
         model, values = self.model, self.expressions.values
-        rules = {name: self.rules_of(name) for name in model.definitions}
+        rules = {name: self.rules_of(name) for name in model.definitions | model.initials}
         numbers = {flow.name: number for number, flow in enumerate(model.flows) if flow.name}
         flows: dict[int, Flow] = {}
         assigned = model.assigned
@@ -151,7 +155,7 @@ class System:
             if name in numbers:
                 flows[numbers[name]] = self._flow(numbers[name])
                 values[name] = flows[numbers[name]].symbol
-            else:
+            elif name in model.definitions:
                 values[name] = self._value(model.definitions[name], overridden=True)
                 if name in assigned:
                     values[name] = self._assignable(name, assigned[name])
@@ -208,7 +212,7 @@ class System:
 
     def _compartments(self) -> tuple[Compartment, ...]:
         model, values = self.model, self.expressions.values
-        initials = self._initial_values()
+        initials = {name: self._initial_value(name) for name in self.names}
 
         def ruled(rules: list[Rule] | None) -> Node | None:
             return self.at_rates(self._value(rules)) if rules else None
@@ -217,20 +221,20 @@ class System:
             Compartment(
                 values[name],
                 self._shape(name),
-                initials[values[name]],
+                initials[name],
                 ruled(model.derivatives.get(name)),
                 ruled(model.updates.get(name)),
             )
             for name in self.names
         )
 
-    def _initial_values(self) -> dict[Node, Node]:
-        initials = {}
-        for name, rules in self.model.initials.items():
+    def _initial_value(self, name: str) -> Node:
+        if name not in self._initials:
+            rules = self.model.initials[name]
             value = self.expressions.at_start(self.at_rates(self._value(rules, overridden=True)))
             if value.reads & {STATE, *TIME.reads, *STEP.reads}:
                 problem = f"the initial value of {name} depends on time or on a compartment"
-                cure = "Use parameters: with 'I0 = 1', write 'I(0) = I0' and 'S(0) = N - I0'."
+                cure = "Use parameters and other starting values: 'S(0) = N - I(0)'."
                 raise InputError(problem, self._overrides.get(name, rules)[0].value.span, cure)
-            initials[self.expressions.values[name]] = value
-        return initials
+            self._initials[name] = value
+        return self._initials[name]

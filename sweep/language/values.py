@@ -17,11 +17,11 @@ from ..kernels.algebra.graph import (
     take,
     where,
 )
-from ..reading.text import Files
+from ..reading.files import Files, is_in_memory
 from .dimensions import Scope
 from .expressions import Expressions
 from .model import Rule
-from .syntax import Binder, Call, Expression, List, Reference
+from .syntax import Binder, Call, Expression, List, Reference, String
 from .tables import indexed_table
 
 
@@ -80,6 +80,10 @@ def overlay(whole: Node, part: Node, cells: Cells, shape: Shape) -> Node:
 def _part(expressions: Expressions, files: Files, rule: Rule, scope: Scope) -> Node:
     axes = [index.dimension for index in rule.target.indices if isinstance(index, Binder)]
     match rule.value:
+        case Call(function=Reference(name="table"), arguments=(String(value=name),)) as call if (
+            is_in_memory(name) and not axes
+        ):
+            return expressions.functions["series"](call, scope)  # a Series along time
         case Call(function=Reference(name="table")) as call:
             return constant(indexed_table(call, axes, expressions.dimensions, files))
         case List() if axes:

@@ -1,24 +1,37 @@
-"""Calendar dates, as people write them. A day and a month are never guessed."""
+"""Calendar dates, weeks and months, as people write them. A day and a month are never guessed."""
 
 import datetime
 import re
 from collections.abc import Iterable
 
+Period = tuple[datetime.datetime, datetime.datetime]  # its start, and that of the next
+WEEKS = ("iso", "mmwr")  # ISO's begin on a Monday and MMWR's on a Sunday; the first holds 4 January
+
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
 )
-_DATE = re.compile(
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ])\s*"
-    r"(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?(?:(?P=mark)|,|\.)\s*(?P<c>\d{1,4})"
-    r"(?:[t ](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)?z?)?"
+_CLOCK = (
+    r"(?:[t :](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r"\s?(?P<half>[ap]m)?\s?(?:z|utc|gmt)?(?P<zone>[-+]\d\d(?::?\d\d)?)?)?"
 )
-ISO = re.compile(r"(?<![\w.])\d{4}-(?:0\d|1[012])-[0-3]\d(?![\d.])")
-_MONTHS_IN_A_YEAR, _YEAR_DIGITS = 12, 4
+_DATE = re.compile(
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ]|(?<=\d)(?=[a-z]{3}\d))\s*"
+    r"(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?(?:(?P=mark)|,|\.)\s*(?P<c>\d{1,4})" + _CLOCK
+)
+_WEEK = re.compile(r"(\d{4})[-_ ]?w(?:eek)? ?(\d\d?)(?:-?([1-7]))?")
+_NUMBERED = re.compile(r"(\d{4})(?:([-/m_])(\d\d?)|(\d\d))")  # a month, or else a week
+_NAMED = re.compile(r"([a-z]{3,9})[-. ]*(\d{4})|(\d{4})[- ]([a-z]{3,9})|(\d\d?)/(\d{4})")
+_MONTHS_IN_A_YEAR, _YEAR_DIGITS, _HALF_DAY = 12, 4, 12
+_WEEK_LONG = datetime.timedelta(weeks=1)
 
 
 class DateError(ValueError):
     """It looks like a date, but is not one date for sure."""
+
+
+def iso(moment: datetime.datetime) -> str:
+    return moment.isoformat().removesuffix("T00:00:00")
 
 
 def looks_like_date(text: str) -> bool:
@@ -27,7 +40,16 @@ def looks_like_date(text: str) -> bool:
         return False
     words = [found[key] for key in "ab" if found[key].isalpha()]
     # "1 000 000" is a number.
-    return all(map(_month, words)) and bool(words or found["mark"] != " ")
+    return all(map(month_number, words)) and bool(words or found["mark"] != " ")
+
+
+def looks_like_period(text: str) -> bool:
+    """202602 is a number, unless the user says that it is a week."""
+    text = text.strip().lower()
+    if named := _NAMED.fullmatch(text):
+        return bool(named[5] or month_number(named[1] or named[4]))
+    numbered = _NUMBERED.fullmatch(text)
+    return bool(_WEEK.fullmatch(text) or (numbered and numbered[2]))
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
@@ -43,7 +65,16 @@ def day_comes_first(texts: Iterable[str]) -> bool | None:
     return proven.pop() if len(proven) == 1 else None
 
 
+def zone_hours(text: str) -> float | None:
+    found = _DATE.fullmatch(text.strip().lower())
+    if not found or not found["zone"]:
+        return 0 if found and text.strip().lower().endswith(("z", "utc", "gmt")) else None
+    digits = found["zone"][1:].replace(":", "")
+    return int(found["zone"][0] + "1") * (int(digits[:2]) + int(digits[2:] or 0) / 60)
+
+
 def date(text: str, day_first: bool | None = None) -> datetime.datetime:
+    """With a zone, it is the time that the clocks there showed."""
     found = _DATE.fullmatch(text.strip().lower())
     if not found:
         raise DateError(f"'{text}' is not a date")
@@ -59,13 +90,62 @@ def date(text: str, day_first: bool | None = None) -> datetime.datetime:
     else:
         year, month, day = (c, a, b) if day_first is False else (c, b, a)
     try:
-        clock = (int(found[key] or 0) for key in ("hour", "minute", "second"))
-        hour, minute, second = clock
-        number = _month(month) if month.isalpha() else int(month)
-        return datetime.datetime(int(year), number, int(day), hour, minute, second)
-    except ValueError:
+        hour, minute = (int(found[key] or 0) for key in ("hour", "minute"))
+        if found["half"]:
+            hour = hour % _HALF_DAY + (_HALF_DAY if found["half"] == "pm" else 0)
+        start = datetime.datetime(int(year), month_number(month), int(day), hour, minute)
+        return start + datetime.timedelta(seconds=float(found["second"] or 0))
+    except (ValueError, OverflowError):
         raise DateError(f"there is no such date as '{text}'") from None
 
 
-def _month(word: str) -> int:
-    return next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(word)), 0)
+def period(text: str, weeks: str | None = None) -> Period:
+    """A week or a month. With `weeks`, which says whose they are, 2026-02 is a week."""
+    lower = text.strip().lower()
+    try:
+        if found := _WEEK.fullmatch(lower):
+            if not weeks and re.fullmatch(r"\d{4}w\d\d?", text.strip()):
+                raise DateError(f"'{text}' may be a week as Stata counts them, from 1 January")
+            start, end = _week(int(found[1]), int(found[2]), weeks or "iso")
+            if found[3]:
+                start += datetime.timedelta(days=int(found[3]) - 1)
+            return start, start + datetime.timedelta(days=1) if found[3] else end
+        if found := _NUMBERED.fullmatch(lower):
+            year, number = int(found[1]), int(found[3] or found[4])
+            if weeks and found[2] != "m":
+                return _week(year, number, weeks)
+            if number > _MONTHS_IN_A_YEAR:
+                raise DateError(f"'{text}' is no month. If it is a week, add 'weeks: iso' or mmwr")
+            return _month(year, number)
+        if found := _NAMED.fullmatch(lower):
+            name = found[1] or found[4] or found[5]
+            return _month(int(found[2] or found[3] or found[6]), month_number(name))
+    except DateError:
+        raise
+    except (ValueError, OverflowError):
+        raise DateError(f"there is no such week or month as '{text}'") from None
+    raise DateError(f"'{text}' is no week or month, as the other times are")
+
+
+def month_number(word: str) -> int:
+    """0 if it is none."""
+    if word.isdigit():
+        return int(word)
+    return next((i for i, name in enumerate(_MONTHS, 1) if name.startswith(word.lower())), 0)
+
+
+def _month(year: int, month: int) -> Period:
+    following = year + month // _MONTHS_IN_A_YEAR, month % _MONTHS_IN_A_YEAR + 1
+    return datetime.datetime(year, month, 1), datetime.datetime(*following, 1)
+
+
+def _week(year: int, number: int, weeks: str) -> Period:
+    def first_day(year: int) -> datetime.datetime:
+        fourth = datetime.datetime(year, 1, 4)
+        days_into_week = fourth.weekday() if weeks == "iso" else fourth.isoweekday() % 7
+        return fourth - datetime.timedelta(days=days_into_week)
+
+    start = first_day(year) + (number - 1) * _WEEK_LONG
+    if number < 1 or start >= first_day(year + 1):
+        raise DateError(f"{year} has no {weeks.upper()} week {number}")
+    return start, start + _WEEK_LONG

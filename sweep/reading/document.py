@@ -5,6 +5,7 @@ Scalars stay text: YAML's own guesses would turn `no` into False and leave `1e-5
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ import yaml
 
 from .. import limits
 from ..errors import InputError, Source, Span, nearest
+from .dates import iso
 from .text import plain, with_newlines
 
 
@@ -36,7 +38,12 @@ class Entry:
     @property
     def text(self) -> str:
         if not isinstance(self.value, str) or not self.value.strip():
-            raise InputError("one value is needed here", self.span, "Write it after the colon.")
+            cure = (
+                "Give text or a number."
+                if self.span.source.is_python
+                else "Write it after the colon."
+            )
+            raise InputError("one value is needed here", self.span, cure)
         return self.value.strip()
 
     @property
@@ -48,6 +55,8 @@ class Entry:
             return {}
         if not isinstance(self.value, dict):
             cure = "Put each on an indented line of its own, with a space after the colon."
+            if self.span.source.is_python:
+                raise InputError("a dict is needed here", self.span, "Write {name: value}.")
             raise InputError("entries of the form 'name: value' are needed here", self.span, cure)
         return self.value
 
@@ -91,7 +100,7 @@ class Entry:
 
 def from_python(value: Any, path: str = "study", depth: int = 0) -> Entry:
     def here(text: str) -> Span:
-        return Source(path, text, first_line=1 if "\n" in text else None).span()
+        return Source(path, text, first_line=1 if "\n" in text else None, is_python=True).span()
 
     limits.check(depth, limits.NESTING, "levels of nesting", here("..."))
     if path.endswith("['sample']['from']") and not isinstance(value, str | os.PathLike):
@@ -114,7 +123,9 @@ def from_python(value: Any, path: str = "study", depth: int = 0) -> Entry:
         items = [from_python(item, f"{path}[{i}]", depth + 1) for i, item in enumerate(value)]
         return Entry(items, here("[...]"))
     if isinstance(value, np.datetime64):
-        value = np.datetime_as_string(value, "s")
+        value = value.astype("datetime64[s]").item()
+    if isinstance(value, datetime.datetime) and value == value:
+        value = iso(value)
     if hasattr(value, "item"):
         value = value.item()
     text = with_newlines("" if value is None else str(value))

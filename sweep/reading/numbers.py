@@ -11,6 +11,7 @@ _OTHER = {".": ",", ",": "."}
 _AS_GROUPED = {mark: re.compile(_GROUPED.format(_OTHER[mark], mark)) for mark in _OTHER}
 _AS_FRACTION = {mark: re.compile(_FRACTION.format(mark)) for mark in _OTHER}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_THREE_DIGITS = re.compile(r"[.,]\d{3}(?!\d)")
 _SPACED = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
 
 
@@ -18,20 +19,33 @@ class AmbiguousError(ValueError):
     """1.234 may be a little over one, or over a thousand."""
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The mark that the cells prove to be the decimal one; "" if they disagree; else the usual."""
+def doubtful_cell(cells: list[str]) -> str | None:
+    """The first, such as 1.234, whose value depends on which mark is the decimal one."""
+    if not _THREE_DIGITS.search("\n".join(cells)):
+        return None
+    return next((cell for cell in cells if _has_two_readings(cell)), None)
+
+
+def proven_mark(cells: Iterable[str]) -> str | None:
+    """The mark that the cells prove to be the decimal one; "" if they disagree."""
     proven = set()
     for cell in cells:
-        cell = _bare(cell)
-        if not _EITHER_WAY.fullmatch(cell) and any(map(str.isdigit, cell)):
+        if not _has_two_readings(cell) and any(map(str.isdigit, text := _bare(cell))):
             proven |= {
                 m
                 for m in _OTHER
-                if _AS_FRACTION[m].fullmatch(cell) or _AS_GROUPED[m].fullmatch(cell)
+                if _AS_FRACTION[m].fullmatch(text) or _AS_GROUPED[m].fullmatch(text)
             }
-    if proven:
-        return proven.pop() if len(proven) == 1 else ""
-    return "," if delimiter == ";" else None
+    if not proven:
+        return None
+    return proven.pop() if len(proven) == 1 else ""
+
+
+def is_number(cell: str) -> bool:
+    try:
+        return not math.isnan(number(cell, "."))
+    except ValueError:
+        return False
 
 
 def number(cell: str, mark: str | None) -> float:
@@ -39,7 +53,7 @@ def number(cell: str, mark: str | None) -> float:
     if cell.casefold() in MISSING:
         return math.nan
     text = _bare(cell)
-    if _EITHER_WAY.fullmatch(text) and text[-4] != ("." if mark is None else mark):
+    if not mark and _has_two_readings(cell):
         raise AmbiguousError(cell)
     for candidate in (mark or ".", *_OTHER):
         if _AS_FRACTION[candidate].fullmatch(text) or _AS_GROUPED[candidate].fullmatch(text):
@@ -48,6 +62,10 @@ def number(cell: str, mark: str | None) -> float:
     if "_" in text or not math.isfinite(value := float(text)):
         raise ValueError(cell)
     return value / 100 if cell.endswith("%") else value
+
+
+def _has_two_readings(cell: str) -> bool:
+    return bool(_EITHER_WAY.fullmatch(_bare(cell)))
 
 
 def _bare(cell: str) -> str:

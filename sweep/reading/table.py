@@ -1,31 +1,36 @@
-"""The one CSV reader. It finds the delimiter, the header and the decimal mark, or says why not."""
+"""A table's header and rows as text, its columns as numbers, and an account of what was read."""
 
 import contextlib
 import csv
-import functools
 import io
-import itertools
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, Source, Span, nearest
-from .numbers import AmbiguousError, decimal_mark, number
+from ..errors import InputError, Source, Span, located, nearest
+from .cells import Row, line_span
+from .numbers import AmbiguousError, doubtful_cell, number, proven_mark
 from .text import plain
-
-_DELIMITERS = "\t;,|"
-_ROWS_TO_SNIFF = 200
-Row = tuple[int, list[str]]  # a line number, and the cells
 
 
 def folded(name: str) -> str:
     """What is left of a header or label when case and spacing are set aside."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", plain(name))).strip().casefold()
+
+
+@dataclass
+class Account:
+    """What was taken from a file, what was left out, and what is in doubt."""
+
+    left_out: dict[str, int] = field(default_factory=dict)  # lines, by the reason
+    facts: dict[str, None] = field(default_factory=dict)  # each once, in order
+    warnings: dict[str, None] = field(default_factory=dict)
+    columns: set[int] = field(default_factory=set)  # that were used
+    settled: set[int] = field(default_factory=set)  # in which `where` asks for one value
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,15 @@ class Table:
     delimiter: str
     head: Row
     rows: list[Row]
+    has_doubtful_header: bool = False  # it looks like a row of data
+    account: Account = field(default_factory=Account)
 
     @property
     def header(self) -> list[str]:
         return self.head[1]
+
+    def has_column(self, name: str) -> bool:
+        return folded(name) in map(folded, self.header)
 
     def column(self, name: str, asked: Span | None = None) -> int:
         exact = [i for i, title in enumerate(self.header) if title == name]
@@ -49,50 +59,103 @@ class Table:
             raise InputError(problem, self.span(None, found[1]), "Rename or remove one.")
         if not found:
             cure = nearest(name, self.header, "Its columns")
+            if self.has_doubtful_header:
+                cure = "That line looks like data. Add a header above it."
             problem = f"{self.source.name} has no column '{name}' on line {self.head[0]}"
             raise InputError(problem, asked, cure)
         return found[0]
 
     def texts(self, column: int) -> list[str]:
+        self.account.columns.add(column)
         return [cells[column] for _, cells in self.rows]
 
-    def numbers(self, column: int, allow_missing: bool = False) -> NDArray[np.float64]:
+    def numbers(
+        self, column: int, allow_missing: bool = False, beside: Iterable[int] = ()
+    ) -> NDArray[np.float64]:
+        """If its own cells leave the decimal mark open, the columns used `beside` it may show it."""
         cells = self.texts(column)
-        if self.delimiter == "," and "_" not in "".join(cells) and not self._has_commas:
+        mark = None
+        if doubtful := doubtful_cell(cells):
+            mark = self._mark(column, cells.index(doubtful), beside)
+        if mark != "," and "_" not in "".join(cells):
             with contextlib.suppress(ValueError):
                 values = np.array(cells, dtype=np.float64)
-                if np.isfinite(values).all():
+                if np.isfinite(values).all() and (mark or not doubtful):
                     return values
-        return np.array([self._number(row, column, allow_missing) for row in range(len(cells))])
+        rows = range(len(cells))
+        return np.array([self._number(row, column, mark, allow_missing) for row in rows])
 
     def span(self, row: int | None, column: int) -> Span:
         """Where a cell stands; the header's row is None."""
         line, cells = self.head if row is None else self.rows[row]
-        text = self.source.text.split("\n", line)[line - 1]
+        whole = line_span(self.source, line)
         start = end = 0
         for cell in cells[: column + 1]:
-            start = max(plain(text).find(cell, end), end)
-            end = start + max(len(cell), 1)
-        return Source(self.source.name, text, first_line=line).span(start, end)
+            start = max(plain(whole.text).find(cell, end), end)
+            end = start + len(cell)
+        return whole.part(start, max(end, start + 1))
 
-    @functools.cached_property
-    def _has_commas(self) -> bool:
-        return '"' in self.source.text and any("," in cell for _, row in self.rows for cell in row)
+    def tell(self, fact: str) -> None:
+        self.account.facts[fact] = None
 
-    @functools.cached_property
-    def _mark(self) -> str | None:
-        return decimal_mark({cell for _, cells in self.rows for cell in cells}, self.delimiter)
+    def warn(self, problem: str, row: int | None, column: int, cure: str) -> None:
+        self.account.warnings[located(problem, self.span(row, column), cure)] = None
 
-    def _number(self, row: int, column: int, allow_missing: bool) -> float:
+    def only(self, is_kept: Iterable[bool], reason: str) -> "Table":
+        rows = [row for row, kept in zip(self.rows, is_kept, strict=True) if kept]
+        if len(rows) < len(self.rows):
+            self.account.left_out[reason] = len(self.rows) - len(rows)
+        return replace(self, rows=rows)
+
+    def with_header_as_data(self) -> "Table":
+        blank = self.head[0], [""] * len(self.header)
+        return replace(self, head=blank, rows=[self.head, *self.rows], has_doubtful_header=False)
+
+    def excerpt(self) -> str:
+        """The header, and of each row the cells that were used."""
+        text, used = io.StringIO(), self.account.columns
+        text.write(f"sep={self.delimiter}\n")
+        writer = csv.writer(
+            text, delimiter=self.delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL
+        )
+        writer.writerow(self.header)
+        writer.writerows(
+            [x if i in used else "" for i, x in enumerate(row)] for _, row in self.rows
+        )
+        return text.getvalue()
+
+    def _mark(self, column: int, row: int, beside: Iterable[int]) -> str | None:
+        """The decimal mark of a column whose cell in this row, such as 1.234, has two readings."""
+        cells, cell = self.texts(column), self.rows[row][1][column]
+        used = (text for other in beside for text in self.texts(other))
+        if (mark := proven_mark(cells)) is not None or (mark := proven_mark(used)) is not None:
+            return mark or None
+        mark = "," if self.delimiter == ";" else "."
+        if mark not in cell:  # a last resort, before it is refused
+            every = (text for other in range(len(self.header)) for text in self.texts(other))
+            if not (mark := proven_mark(every)):
+                return None
+        elif self.delimiter in ",;" and not _has_zeros_beside_whole_numbers(cells):
+            return mark
+        value, whole = number(cell, mark), number(cell, "." if mark == "," else ",")
+        cure = "If that is wrong, save the file with no thousands separators."
+        self.warn(f"'{cell}' is read as {value:g}, and could also be {whole:g}", row, column, cure)
+        return mark
+
+    def _number(self, row: int, column: int, mark: str | None, allow_missing: bool) -> float:
         cell, title = self.rows[row][1][column], self.header[column]
         try:
-            value = number(cell, self._mark)
+            value = number(cell, mark)
         except AmbiguousError:
             problem = f"'{cell}' may have a decimal mark or a thousands separator"
             cure = "Save the file with one decimal mark throughout, and no thousands separators."
         except ValueError:
             problem = f"'{cell}' in the column '{title}' is not a number"
             cure = "Write a number there, with no unit or note."
+            if cell.startswith("="):
+                cure = (
+                    "A formula is not run. Open the workbook and save it, which stores the value."
+                )
         else:
             if allow_missing or value == value:
                 return value
@@ -100,75 +163,6 @@ class Table:
         raise InputError(problem, self.span(row, column), cure)
 
 
-def read_table(
-    source: Source,
-    is_title: Callable[[str], bool] = lambda _: False,
-    must_hold: Callable[[str], bool] = lambda _: False,
-) -> Table:
-    """Two hints tell the header from a caption: what all its titles are like, or one of them."""
-    text = plain(source.text)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    if declared:
-        text = text[declared.end() - 1 :]
-    delimiter = declared[1] if declared else _delimiter(source, text)
-    rows = list(_rows(source, text, delimiter))
-    top = rows[:_ROWS_TO_SNIFF]
-    width = _usual_width(top)
-    named = (i for i, (_, cells) in enumerate(top) if all(map(is_title, filter(None, cells))))
-    holding = (
-        i for i, (_, cells) in enumerate(top) if any(map(must_hold, cells)) and len(cells) >= width
-    )
-    full = (i for i, (_, cells) in enumerate(top) if len(cells) >= width)
-    start = next(itertools.chain(named, holding, full), len(rows))
-    if start >= len(rows) - 1:
-        raise InputError(
-            f"{source.name} has no rows of data", None, "Give a header, then the rows."
-        )
-    head, body = rows[start], rows[start + 1 :]
-    table = Table(source, delimiter, head, body)
-    for row, (_, cells) in enumerate(body):
-        if len(cells) > len(head[1]):
-            problem = f"this row has {len(cells)} cells, and the header {len(head[1])}"
-            cure = "With decimal commas, separate the cells by semicolons."
-            raise InputError(problem, table.span(row, len(head[1])), cure)
-        cells += [""] * (len(head[1]) - len(cells))
-    while not any(cells[0] for _, cells in (head, *body)):  # a table that starts in column B
-        for _, cells in (head, *body):
-            del cells[0]
-    return table
-
-
-def _rows(source: Source, text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that hold something, without empty cells at their ends."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not cells[0].startswith("# "):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{source.name}, line {line}: {error}", None, "Close the quotes."
-        ) from None
-
-
-def _usual_width(rows: list[Row]) -> int:
-    widths = Counter(len(cells) for _, cells in rows)
-    return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def _delimiter(source: Source, text: str) -> str:
-    sample = "\n".join(text.split("\n", _ROWS_TO_SNIFF)[:_ROWS_TO_SNIFF])
-    for delimiter in _DELIMITERS:
-        rows = list(_rows(source, sample, delimiter))
-        split = [cells for _, cells in rows if len(cells) > 1]
-        # One column of decimal commas splits too, but its header does not.
-        if 2 * len(split) >= len(rows) and any(
-            re.search(r"[^\d\s.eE+-]", "".join(c)) for c in split
-        ):
-            return delimiter
-    return "\t"
+def _has_zeros_beside_whole_numbers(cells: list[str]) -> bool:
+    """No program writes decimals as 125.000 and 950 in one column."""
+    return any(map(str.isdigit, cells)) and any(re.search(r"[.,]\d\d0$", cell) for cell in cells)

@@ -1,10 +1,13 @@
 """The one place where bytes become text."""
 
 import codecs
+import gzip
+import io
+import zlib
 from pathlib import Path
 
 from .. import limits
-from ..errors import InputError, Source, Span, nearest
+from ..errors import InputError, Span, nearest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +27,7 @@ _PASTED = str.maketrans(
         **dict.fromkeys("\u00a0\u2002\u2003\u2009\u200b\u202f\u3000\ufeff", " "),
     }
 )
+_GZIP, _BLOCK = b"\x1f\x8b", 2**22
 _SNIFFED_BYTES = 200  # enough to tell UTF-16 without a mark by its zeros
 
 
@@ -41,6 +45,8 @@ def read_text(path: Path, limit: int, span: Span | None = None) -> str:
         with path.open("rb") as file:
             limits.check(path.stat().st_size, limit, f"bytes in {path}", span)
             content = file.read(limit)
+        if content.startswith(_GZIP):
+            content = _unpacked(content, limit, path, span)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob(f"*{path.suffix}") if other.is_file()]
         cure = nearest(path.name, beside, "Files there") if beside else "Check the path."
@@ -50,9 +56,22 @@ def read_text(path: Path, limit: int, span: Span | None = None) -> str:
     text = _decode(content)
     if text is None or "\0" in text:
         raise InputError(
-            f"{path} is not a text file", span, "Save it as plain text or CSV (UTF-8)."
+            f"{path} is not a text file", span, "Save it as plain text, CSV (UTF-8) or .xlsx."
         )
     return with_newlines(text)
+
+
+def _unpacked(content: bytes, limit: int, path: Path, span: Span | None) -> bytes:
+    """Its size is counted first, so that a file past the limit takes no memory."""
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            size = 0
+            while size <= limit and (block := file.read(_BLOCK)):
+                size += len(block)
+        limits.check(size, limit, f"bytes or more in {path}, once unpacked,", span)
+        return gzip.decompress(content)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is damaged ({error})", span, "Fetch or pack it again.") from None
 
 
 def _decode(content: bytes) -> str | None:
@@ -66,25 +85,6 @@ def _decode(content: bytes) -> str | None:
         except UnicodeDecodeError:
             continue
     return None
-
-
-class Files:
-    """The data files that a study reads. Their text is kept, so that a result can be run again."""
-
-    def __init__(self, recorded: dict[str, str] | None = None) -> None:
-        self.texts = dict(recorded or {})
-
-    @property
-    def names(self) -> list[str]:
-        """As the study or its model wrote them."""
-        return [key.partition(":")[2] for key in self.texts]
-
-    def read(self, name: str, span: Span) -> Source:
-        path = beside(name, span)
-        key = f"{span.source.role}:{name}"
-        if key not in self.texts:
-            self.texts[key] = read_text(path, limits.TABLE_BYTES, span)
-        return Source(str(path), self.texts[key])
 
 
 def beside(name: str, span: Span) -> Path:

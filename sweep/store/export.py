@@ -40,6 +40,9 @@ def _netcdf(result: xr.Dataset, path: Path) -> None:
         file.attrs.update(result.attrs)
         for name in map(str, result.variables):
             array, text = result[name], result[name].dtype.kind in "OTU"
+            if array.dtype.kind == "M":
+                seconds = array.values.astype("datetime64[s]").astype(np.int64)
+                array = array.copy(data=seconds).assign_attrs(units="seconds since 1970-01-01")
             variable = file.create_variable(
                 name, array.dims, h5py.string_dtype() if text else array.dtype
             )

@@ -105,7 +105,12 @@ def _extended(root: Root, schema: Schema) -> dict[str, Any]:
     """Readers go by the root file, so replacing that is the one step that counts."""
     document, new = json.loads(root.content), schema.provenance
     longer = replace(
-        root.provenance, study=new.study, sizes=new.sizes, sample=new.sample, warnings=new.warnings
+        root.provenance,
+        study=new.study,
+        files=new.files,
+        sizes=new.sizes,
+        sample=new.sample,
+        warnings=new.warnings,
     )
     document["attributes"] |= longer.attrs()
     for name, variable in (schema.drawn | schema.variables).items():

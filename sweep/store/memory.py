@@ -12,6 +12,7 @@ from ..designs.design import Box
 from ..errors import InputError
 from ..kernels.batch import Doubles
 from ..machine import free_memory
+from .dated import with_dates
 from .schema import Schema, Sink, Used, with_used
 
 _SURELY_FITS = 2**28
@@ -61,4 +62,4 @@ class MemorySink(Sink):
             for group in (schema.variables, schema.drawn)
         )
         labels = {dim: (dim, values, attrs) for dim, (values, attrs) in schema.labels.items()}
-        return xr.Dataset(variables, labels | drawn, self._attrs)
+        return with_dates(xr.Dataset(variables, labels | drawn, self._attrs))

@@ -12,6 +12,7 @@ from xarray.backends import CachingFileManager, H5NetCDFStore
 from ..errors import InputError
 from ..extras import require
 from ..study.stored_names import with_true_names
+from .dated import with_dates
 from .handle import Handle, replaced
 from .inventory import reading, take_inventory
 from .provenance import FIT, Provenance
@@ -56,7 +57,7 @@ def open_handle(handle: Handle, with_dask: bool = False) -> xr.Dataset:
         if is_fit:  # it is small, and its provenance does not tell it from another fit of the study
             result.load()
             handle.confirm_unchanged()
-    return result
+    return with_dates(result)
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
@@ -67,7 +68,7 @@ def _open_netcdf(path: Path) -> xr.Dataset:
     except (OSError, ValueError):
         raise InputError(f"{path} is not a NetCDF file", None, "Check the path.") from None
     Provenance.read(result.attrs, str(path))
-    return with_true_names(result)
+    return with_dates(with_true_names(result))
 
 
 def _reopen(path: Path, stamp: tuple[int, ...], mode: str) -> Any:

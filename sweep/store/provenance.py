@@ -16,6 +16,7 @@ from ..designs.table import TableSample
 from ..errors import InputError
 from ..study.sampling import SAMPLES
 from ..study.study import Study
+from .identity import canonical, with_data
 
 FORMAT_VERSION = 1
 DRAWS = 2  # the edition of seeded draws. In 2, those of large stochastic models changed
@@ -64,7 +65,7 @@ class Provenance:
     title: str
     model: str  # its text
     study: dict[str, Any]  # as written, less its model and any table of parameter sets
-    files: dict[str, str]  # the text of each data file
+    files: dict[str, str]  # the text of each data file, or what was used of it
     seed: int | None
     sizes: dict[str, int]  # of the design's dimensions
     sample: SampleFacts | None
@@ -162,16 +163,19 @@ class Provenance:
 
     def _identity(self) -> dict[str, Any]:
         sections = {
-            f"'{key}'": value
+            f"'{key}'": canonical(value)
             for key, value in self.study.items()
             if value and key not in _INCIDENTAL
         }
-        sections["'sample'"] = {k: v for k, v in self.study.get("sample", {}).items() if k != "n"}
+        sample = {k: v for k, v in self.study.get("sample", {}).items() if k != "n"}
+        sections["'sample'"] = canonical(sample)
+        observe, files = with_data(self.study.get("observe"), self.files)
+        sections["'observe'"] = {name: x | {"file": None} for name, x in observe.items()}
         order = [list(self.sizes), self.sampled]
         return {
-            "model": self.model,
+            "model": self.model.strip(),
             **sections,
-            "data": self.files,
+            "data": (files, {name: fields["file"] for name, fields in observe.items()}),
             "precision": self.precision,
             "list of outputs": self.outputs,
             "table": self.sample and self.sample.checksum,

@@ -11,7 +11,7 @@ from ..designs.table import TableSample
 from ..errors import InputError, Source
 from ..kernels.batch import Doubles
 from ..reading.document import from_python
-from ..reading.text import Files
+from ..reading.files import Files
 from ..study.cell_names import name_in_result
 from ..study.recipe import KEYS, Recipe, StudyLike, read_recipe, with_any_sample
 from ..study.study import Study, read_study

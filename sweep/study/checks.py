@@ -47,6 +47,7 @@ def check(study: Study) -> list[str]:
     _check_coverage(study)
     _check_algorithm(study)
     notes = [
+        *study.recipe.files.warnings,
         *study.system.expressions.warnings,
         *_idle_parameters(study),
         *_between_steps(study),
@@ -135,10 +136,13 @@ def _check_coverage(study: Study) -> None:
     slack = _TIME_ROUND_OFF * max(abs(clock.start), abs(clock.stop))
     for series in study.system.coverage:
         if clock.start < series.first - slack or clock.stop > series.last + slack:
-            problem = (
-                f"this series covers {series.first:.10g} to {series.last:.10g} {study.model.unit}"
+            unit = "" if clock.origin else f" {study.model.unit}"
+            first, last = (
+                f"{x:.10g}" if unit else clock.date_of(x) for x in (series.first, series.last)
             )
-            cure = f"The run goes from {clock.start:.10g} to {clock.stop:.10g}. Add rows, or change 'time'."
+            run = f"{clock.start:.10g} to {clock.stop:.10g}" if unit else clock.span
+            problem = f"this series covers {first} to {last}{unit}"
+            cure = f"The run goes from {run}. Add rows, or change 'time'."
             raise InputError(problem, series.span, cure)
 
 

@@ -3,23 +3,20 @@
 import datetime
 import math
 import re
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .. import limits
-from ..errors import InputError, Span
+from ..errors import InputError
 from ..kernels.batch import Doubles
 from ..language.expressions import Expressions
-from ..language.units import HOURS
-from ..reading.dates import DateError, date, day_comes_first, looks_like_date
+from ..reading.calendar import Calendar
+from ..reading.dates import DateError, date, looks_like_date, looks_like_period
 from ..reading.document import Entry
 from .values import expression, numbers, steps
 
 _USUAL_TIMES = 200
-_LONGEST_CALENDAR = 1e11  # seconds; dates end with the year 9999
 _TIME_ROUND_OFF = 1e-14  # relative to the ends of the run
 _ROUND_MULTIPLES = (1, 2, 5, 10)
 
@@ -31,8 +28,11 @@ class Clock:
     start: float
     stop: float
     times: Doubles | None  # None leaves the choice to `round_times`
-    origin: datetime.datetime | None = None  # the date of time 0
-    unit: datetime.timedelta = datetime.timedelta(days=1)
+    calendar: Calendar = field(default_factory=Calendar)
+
+    @property
+    def origin(self) -> datetime.datetime | None:
+        return self.calendar.origin
 
     @property
     def span(self) -> str:
@@ -42,24 +42,7 @@ class Clock:
         return f"{unit} since {self.date_of(0)}" if self.origin else unit
 
     def date_of(self, time: float) -> str:
-        if self.origin is None or time * self.unit.total_seconds() > _LONGEST_CALENDAR:
-            return f"{time:g}"
-        return str(self.origin + time * self.unit).removesuffix(" 00:00:00")
-
-    def of_dates(
-        self, texts: list[str], span_of: Callable[[int], Span], gaps: Collection[str] = ()
-    ) -> Doubles:
-        if self.origin is None:
-            row = next(i for i, text in enumerate(texts) if looks_like_date(text))
-            cure = "Give the date on which the run starts: 'time: {start: 2020-03-01, stop: ...}'."
-            raise InputError("this is a date, and the run has none", span_of(row), cure)
-        times, day_first = np.full(len(texts), np.nan), day_comes_first(texts)
-        for row, text in enumerate(texts):
-            if text.casefold() not in gaps:
-                times[row] = (
-                    _date(text, day_first, partial(span_of, row)) - self.origin
-                ) / self.unit
-        return times
+        return self.calendar.date_of(time)
 
     def holds(self, times: Doubles) -> np.ndarray:
         slack = _TIME_ROUND_OFF * max(abs(self.start), abs(self.stop))
@@ -83,11 +66,11 @@ def read_clock(entry: Entry, expressions: Expressions) -> Clock:
             "the study does not say when to stop", entry.where, "Add 'time: {stop: 100 days}'."
         )
     fields = entry.fields(("start", "stop", "every", "at"), required=["stop"])
-    clock = Clock(0.0, 0.0, None, None, datetime.timedelta(hours=HOURS[expressions.model.unit]))
-    if (first := fields.get("start")) and _is_date(first):
-        clock = replace(clock, origin=_date(first.text, None, lambda: first.span))
-    elif first:
-        clock = replace(clock, start=expressions.number(expression(first)))
+    clock = Clock(0.0, 0.0, None, expressions.model.calendar)
+    for written in fields.values():
+        _refuse_period(written)
+    if "start" in fields and not clock.origin:
+        clock = replace(clock, start=expressions.number(expression(fields["start"])))
     start, last = clock.start, fields["stop"]
     stop = _dated([last], clock)[0] if _is_date(last) else expressions.number(expression(last))
     clock = replace(clock, stop=float(stop))
@@ -123,14 +106,30 @@ def _is_date(entry: Entry) -> bool:
 
 
 def _dated(entries: list[Entry], clock: Clock) -> Doubles:
-    return clock.of_dates([entry.text for entry in entries], lambda row: entries[row].span)
+    texts = [entry.text for entry in entries]
+    return clock.calendar.stretches(texts, lambda row: entries[row].span)[0]
 
 
-def _date(text: str, day_first: bool | None, span: Callable[[], Span]) -> datetime.datetime:
+def _refuse_period(entry: Entry) -> None:
+    for item in entry.value if isinstance(entry.value, list) else [entry]:
+        if (
+            isinstance(item.value, str)
+            and re.match("19|20|[A-Za-z]", item.value)
+            and looks_like_period(item.value)
+        ):
+            problem = "a month or a week is no single time: it has a first and a last day"
+            raise InputError(problem, item.span, "Give a date, such as 2026-03-01.")
+
+
+def start_date(section: Entry) -> datetime.datetime | None:
+    """It is read before the model, whose own dates count from it."""
+    first = next((x for key, x in section.items().items() if key.lower() == "start"), None)
+    if first is None or not _is_date(first):
+        return None
     try:
-        return date(text, day_first)
+        return date(first.text)
     except DateError as error:
-        raise InputError(str(error), span(), "Write year-month-day: 1978-01-22.") from None
+        raise InputError(str(error), first.span, "Write year-month-day: 1978-01-22.") from None
 
 
 def positive(entry: Entry, expressions: Expressions) -> float:

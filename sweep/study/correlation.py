@@ -8,7 +8,7 @@ from ..reading.document import Entry
 from .laws import Laws
 from .values import expression
 
-_EXAMPLE = "Give each pair a line: '- [R0, infectious, 0.6]'. Quote a name that holds [ ]."
+_EXAMPLE = "Write 'correlate: [[R0, infectious, 0.6]]', with quotes round a name that holds [ ]."
 
 
 def read_copula(section: Entry, laws: Laws, expressions: Expressions) -> Copula | None:

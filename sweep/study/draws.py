@@ -9,20 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..errors import InputError, Source, Span, listing
 from ..extras import require
 from ..kernels.batch import Doubles
 from ..language.names import spelled
 from ..reading.document import Entry, InMemory
-from ..reading.table import folded, read_table
-from ..reading.text import beside, read_text
+from ..reading.files import Files, table_source
+from ..reading.rows import read_table
+from ..reading.table import folded
+from ..reading.text import beside
 from .parameters import Parameters
 from .stored_names import with_true_names
 
 Draws = list[tuple[Span, Doubles]]  # each column's name and values
 
 _PLACES = ("chain", "draw")
+_COUNTERS = (
+    "iteration",
+    "iter",
+    "sample",
+    "_chain",
+    "_index",
+    "_frequency",
+    "_loglikelihood",
+    "_logposterior",
+)
 _SCORES = ("log_likelihood", "squared_error")
 
 
@@ -42,8 +53,12 @@ class _Column:
     def role(self) -> str:
         return self.title.text.strip(".").lower()  # R writes .chain
 
+    @property
+    def is_samplers(self) -> bool:
+        return self.role in (*_PLACES, *_SCORES, *_COUNTERS) or self.role.endswith("__")
 
-def read_draws(entry: Entry, parameters: Parameters, warnings: list[str]) -> Draws:
+
+def read_draws(entry: Entry, parameters: Parameters, files: Files, warnings: list[str]) -> Draws:
     table: Any = entry.value.table if isinstance(entry.value, InMemory) else None
     if isinstance(entry.value, str):
         table = _stored(beside(entry.text, entry.span), entry.span)
@@ -53,13 +68,16 @@ def read_draws(entry: Entry, parameters: Parameters, warnings: list[str]) -> Dra
         columns = _from_python({name: table[name].values.ravel() for name in fitted}, entry)
         return [(c.title, c.read()) for c in columns if not parameters.is_claimed(c.name)]
     if isinstance(entry.value, str) and table is None:
-        columns = list(_from_file(entry, parameters.names))
+        columns = list(_from_file(entry, parameters, files))
     else:
         is_indexed = set(_PLACES) <= set(getattr(getattr(table, "index", None), "names", ()))
         columns = _from_python(table.reset_index() if is_indexed else table, entry)
-    if set(_PLACES) <= {column.role for column in columns}:
+    if set(_PLACES) <= {column.role for column in columns} or any(
+        c.role == "lp__" for c in columns
+    ):
         return _of_posterior(columns, parameters, warnings)
-    return [(column.title, column.read()) for column in columns]
+    kept = [c for c in columns if c.name in parameters.names or not c.is_samplers]
+    return [(column.title, column.read()) for column in kept]
 
 
 def thinned(draws: Draws, count: int, span: Span) -> Draws:
@@ -71,20 +89,23 @@ def thinned(draws: Draws, count: int, span: Span) -> Draws:
 
 def _of_posterior(columns: list[_Column], parameters: Parameters, warnings: list[str]) -> Draws:
     """It also holds outputs, which may be named as derived parameters are, and a row per stratum."""
-    named = {c.name for c in columns if c.name in parameters.names or c.name[-1:] in ("]", ")")}
+    named = {c.name for c in columns if parameters.could_name(c.name)}
     fitted = {
         x for x in named if not parameters.sources(x) & named and not parameters.is_claimed(x)
     }
-    if unused := [
-        c.name for c in columns if c.name not in fitted and c.role not in _PLACES + _SCORES
-    ]:
+    if unused := [c.name for c in columns if c.name not in fitted and not c.is_samplers]:
         why = "are outputs or no parameters, or the study gives them"
         warnings.append(
             f"these columns of the posterior {why}, and are not used: {listing(unused)}"
         )
-    places = np.array([column.read() for column in columns if column.role in _PLACES])
-    rows = np.sort(np.unique(places, axis=1, return_index=True)[1])
-    return [(column.title, column.read()[rows]) for column in columns if column.name in fitted]
+    draws = [(column.title, column.read()) for column in columns if column.name in fitted]
+    places = [column.read() for column in columns if column.role in _PLACES]
+    if len(places) < len(_PLACES) or not draws:
+        return draws
+    # Two posteriors that were joined repeat their numbering, with other values.
+    keys = np.array([*places, *(values for _, values in draws)])
+    rows = np.sort(np.unique(keys, axis=1, return_index=True)[1])
+    return [(title, values[rows]) for title, values in draws]
 
 
 def _stored(path: Path, span: Span) -> Any:
@@ -104,22 +125,28 @@ def _stored(path: Path, span: Span) -> Any:
     raise InputError(f"{path} is not the result of a fit", span, "Make one with sweep fit --out.")
 
 
-def _from_file(entry: Entry, parameters: list[str]) -> Iterator[_Column]:
+def _from_file(entry: Entry, parameters: Parameters, files: Files) -> Iterator[_Column]:
     def candidates(title: str) -> list[str]:
+        if stans := parameters.stans_cell(title):
+            return [stans]
         forms = folded(spelled(title)), spelled(folded(title))
-        loose = [name for name in parameters if folded(name) in forms]
-        return [spelled(title)] if spelled(title) in parameters else loose
+        loose = [name for name in parameters.names if folded(name) in forms]
+        return [spelled(title)] if spelled(title) in parameters.names else loose
 
-    path = beside(entry.text, entry.span)
-    source = Source(str(path), read_text(path, limits.TABLE_BYTES, entry.span))
+    source = table_source(beside(entry.text, entry.span), None, entry.span)
     table = read_table(source, lambda title: bool(candidates(title)))
+    files.unrecorded[source.name] = table
+    if table.has_doubtful_header:
+        problem = "this line looks like data, so the table has no header"
+        raise InputError(problem, table.span(None, 0), "Add one, with the parameters' names.")
+    used = [column for column, title in enumerate(table.header) if candidates(title)]
     for column, title in enumerate(table.header):
         if column == 0 and not title:  # row numbers, as pandas and R write them
             continue
         span = table.span(None, column)
         if len(names := candidates(title)) == 1:
             span = replace(span.source, text=names[0]).span()
-        yield _Column(span, partial(table.numbers, column))
+        yield _Column(span, partial(table.numbers, column, beside=used))
 
 
 def _from_python(table: Any, entry: Entry) -> list[_Column]:

@@ -1,5 +1,6 @@
 """Data tied to an output, and what each observation adds to the likelihood."""
 
+import difflib
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,14 +25,16 @@ from ..language.outputs import Output, Outputs
 from ..language.stability import EFFECTIVE
 from ..language.syntax import Call, Reference
 from ..reading.document import Entry
-from ..reading.text import Files
+from ..reading.files import Files
+from ..wording import counted, figure
 from .clock import Clock
 from .columns import Column, Columns
+from .data_rows import FILE_KEYS
 from .noise import NOISES
-from .observed_times import beginnings, check_timing, doubts, observed_times
+from .observed_times import beginnings, check_timing, doubts, observed_times, time_fields
 from .values import expression
 
-_FIELDS = ("file", "noise", "time", "value", "of", "from", "interval")
+_FIELDS = ("file", "noise", "time", "value", "of", "from", "interval", "weeks", *FILE_KEYS)
 _TRACKED = frozenset({SERIES, EFFECTIVE})
 _LONGEST_PLAIN_INTERVAL = 32  # in saved times; its terms take that much memory for each observation
 
@@ -107,7 +110,7 @@ def read_observation(
     entry: Entry, output: Output, clock: Clock, wanted: Outputs, files: Files
 ) -> Observation:
     strata = {axis.lower(): axis for axis in output.axes}
-    fields = entry.fields((*_FIELDS, *strata), required=["value"])
+    fields = _fields(entry, strata)
     noise, arguments = _noise(fields.get("noise"), output, wanted)
     if (noise == "binomial") != ("of" in fields):
         raise InputError(
@@ -115,13 +118,13 @@ def read_observation(
         )
     used = set(leaves([output.value, *arguments]))
     incidences = frozenset(x for s, x in wanted.series.items() if s.accumulated and x in used)
-    check_timing(entry, fields, output, bool(incidences), clock)
-
     source = Columns(fields, files, clock, wanted.expressions)
+    source.fill_in(strata, output.is_series)
     columns: dict[str, Column] = {
         key: source.numbers(key) for key in ("value", "of", "interval") if key in fields
     }
-    columns |= {key: source.times(key) for key in ("time", "from") if key in fields}
+    columns |= time_fields(source, fields, bool(incidences), wanted.expressions.warnings)
+    check_timing(entry, fields, list(columns), output, bool(incidences), clock)
     columns |= {key: source.positions(axis, key, entry.where) for key, axis in strata.items()}
     columns = _of_one_length(columns, fields)
     present = ~np.isnan(columns["value"].values)
@@ -140,9 +143,15 @@ def read_observation(
     since = beginnings(columns, times, cells, present, clock) if incidences else None
     if times is not None:
         found = doubts(
-            times[present], None if since is None else since[present], cells[present], fields, clock
+            times[present],
+            None if since is None else since[present],
+            cells[present],
+            fields.keys() | columns.keys(),
+            clock,
         )
         wanted.expressions.warnings += [located(what, entry.where, cure) for what, cure in found]
+    if source.table:
+        source.table.tell(_account(output, columns["value"].values, times, since, clock))
     return Observation(
         *(output, noise, arguments, columns["value"].values[present]),
         columns["of"].values[present] if "of" in columns else None,
@@ -151,6 +160,28 @@ def read_observation(
         None if since is None else since[present],
         incidences,
     )
+
+
+def _fields(entry: Entry, strata: dict[str, str]) -> dict[str, Entry]:
+    known = (*_FIELDS, *strata)
+    for key, field in entry.items().items():
+        is_stray = key.lower() not in known and not difflib.get_close_matches(key.lower(), known)
+        if is_stray and "file" in entry.items() and isinstance(field.value, str):
+            cure = f"To pick rows by a column, write 'where: {{{key}: {field.value}}}'."
+            raise InputError(f"unknown key '{key}'", field.where, cure)
+    return entry.fields(known, required=["value"])
+
+
+def _account(
+    output: Output, values: Doubles, times: Doubles | None, since: Doubles | None, clock: Clock
+) -> str:
+    present = ~np.isnan(values)
+    words = f"for {output.name}: {counted(int(present.sum()), 'value')}"
+    if times is not None:
+        first = (times if since is None else since)[present].min()
+        words += f" from {clock.date_of(first)} to {clock.date_of(times[present].max())}"
+    words += f", in all {figure(np.nansum(values), 9)}"
+    return words if present.all() else f"{words}; {counted(int((~present).sum()), 'gap')} left out"
 
 
 def _noise(entry: Entry | None, output: Output, wanted: Outputs) -> tuple[str | None, list[Node]]:
@@ -178,7 +209,9 @@ def _of_one_length(columns: dict[str, Column], fields: dict[str, Entry]) -> dict
     for key, column in columns.items():
         if not rows or len(column.values) not in (1, rows):
             problem = f"'{key}' has {len(column.values)} entries, and 'value' has {rows}"
-            raise InputError(problem, fields[key].span, "Give one for each observation.")
+            raise InputError(
+                problem, fields.get(key, fields["value"]).span, "Give one for each observation."
+            )
 
     def stretched(column: Column) -> Column:
         last = len(column.values) - 1

@@ -1,26 +1,54 @@
 """When each observation was made, and over which interval an incidence was counted."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, located
 from ..kernels.algebra.graph import Cells
 from ..kernels.batch import Doubles
 from ..language.outputs import Output
 from ..reading.document import Entry
 from .clock import Clock
-from .columns import Column
+from .columns import Column, Columns
 
 _TIMING_KEYS = ("time", "from", "interval")
+_ROUND_OFF = 1e-9
 _UNEVEN = 1.5  # longest interval over shortest: above that of months, below that of a missed row
 
 
+def time_fields(
+    source: Columns, fields: dict[str, Entry], counts: bool, warnings: list[str]
+) -> dict[str, Column]:
+    """`time` and `from`. A week or a month gives a count both, and a level its middle."""
+    found: dict[str, Column] = {}
+    for key in (key for key in ("time", "from") if key in fields):
+        starts, ends = source.times(key)
+        if not (ends.values > starts.values).any():
+            found[key] = starts
+        elif not counts:
+            found[key] = Column((starts.values + ends.values) / 2, starts.span_of)
+            problem = "this is no incidence, so each week or month stands for its middle"
+            cure = "For counts of cases, observe incidence(...). Else give dates."
+            warnings.append(located(problem, fields[key].where, cure))
+        elif key == "time":  # a `from` of its own comes after, and wins
+            found |= {"time": ends, "from": starts}
+        else:
+            found = {"time": ends} | found | {"from": starts}
+    return found
+
+
 def check_timing(
-    entry: Entry, fields: dict[str, Entry], output: Output, counts: bool, clock: Clock
+    entry: Entry,
+    fields: dict[str, Entry],
+    read: list[str],
+    output: Output,
+    counts: bool,
+    clock: Clock,
 ) -> None:
-    given = [key for key in _TIMING_KEYS if key in fields]
+    """`read` has the keys of the columns, with those that a week or a month implies."""
+    given = [key for key in _TIMING_KEYS if key in read]
     if given and not output.is_series:
         problem = f"'{output.name}' is one number per run"
         raise InputError(problem, entry.where, f"Remove '{given[0]}'.")
@@ -39,6 +67,10 @@ def check_timing(
             "calendar months and years differ in length", fields["interval"].span, cure
         )
     if len(given) == len(_TIMING_KEYS):
+        if not {"time", "from"} <= set(fields):
+            raise InputError(
+                "a week or a month is its own interval", entry.where, "Remove 'interval'."
+            )
         raise InputError("'time', 'from' and 'interval' are one too many", entry.where, "Keep two.")
 
 
@@ -80,13 +112,13 @@ def beginnings(
 
 
 def doubts(
-    times: Doubles, since: Doubles | None, cells: Cells, fields: dict[str, Entry], clock: Clock
+    times: Doubles, since: Doubles | None, cells: Cells, fields: Collection[str], clock: Clock
 ) -> Iterator[tuple[str, str]]:
     """What is allowed, but is more often a slip."""
     order = np.lexsort((times, cells))
     times, follows = times[order], np.diff(cells[order]) == 0
     if "file" in fields and (again := times[1:][follows & (np.diff(times) == 0)]).size:
-        cure = "If they are parts of a whole, add them up, or give the model a dimension for them."
+        cure = "Pick some with 'where', add them up, or give the model a dimension for them."
         yield (
             f"several rows have the time {clock.date_of(again[0])}, and each counts as the whole",
             cure,
@@ -103,10 +135,17 @@ def doubts(
                 f"these counts cover intervals from {lengths.min():g} to {lengths.max():g} long",
                 cure,
             )
-    elif "from" in fields and "time" in fields and gaps.size and gaps.min() > 0:
+    elif (
+        "from" in fields
+        and "time" in fields
+        and gaps.size
+        and gaps.min() > _ROUND_OFF * lengths.max(initial=0)
+    ):
         cure = "An interval ends as its 'time' begins. To count a last day too, give 'interval'."
         yield f"no count covers the {gaps.min():g} between one interval and the next", cure
 
 
 def _outside(clock: Clock) -> str:
-    return f"The run goes from {clock.span}: lengthen it, or drop the row."
+    return (
+        f"The run goes from {clock.span}: lengthen it, drop the row, or pick rows with 'between'."
+    )

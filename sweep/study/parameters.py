@@ -1,6 +1,7 @@
 """The names that a study may set or vary."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -78,6 +79,23 @@ class Parameters:
         if len(cells_named(Source(key.place, name).span(), self._model)) > 1:
             cure = "Rename a label, so that they differ in more than spaces, _ and commas."
             raise InputError(f"in the result, '{name}' could mean several cells", key, cure)
+
+    def could_name(self, title: str) -> bool:
+        """Whether a column's title is a parameter, a cell of one or a starting value."""
+        name = re.split(r"[\[(]", title)[0]
+        return name in self.names or (name in self._model.initials and title.endswith("(0)"))
+
+    def stans_cell(self, title: str) -> str | None:
+        """Stan writes the second cell of k as k.2."""
+        name, *numbers = title.split(".")
+        axes = self._model.axes[name] if name in self.names else ()
+        if not axes or len(axes) != len(numbers) or not all(map(str.isdecimal, numbers)):
+            return None
+        labels = [
+            self._model.dimensions[a][int(n) - 1 : int(n)]
+            for a, n in zip(axes, numbers, strict=True)
+        ]
+        return cell_name(name, [label[0] for label in labels]) if all(labels) else None
 
     def is_claimed(self, name: str) -> bool:
         return name in self._claimed

@@ -13,8 +13,10 @@ from .. import limits
 from ..errors import InputError, Source, nearest
 from ..language.model import built_in_models, headline
 from ..reading.document import Entry, from_python, from_yaml
-from ..reading.text import Files, beside, read_text
+from ..reading.files import Files
+from ..reading.text import beside, read_text
 from .cell_names import is_same_name, split_setting
+from .python_objects import as_written
 from .values import GRIDS
 
 KEYS = (
@@ -88,8 +90,10 @@ def is_distribution(entry: Entry) -> bool:
 
 
 def read_recipe(study: StudyLike) -> Recipe:
+    tables: dict[str, str] = {}
     if isinstance(study, Mapping):
-        root, title = from_python(study), ""
+        written, tables = as_written(study)
+        root, title = from_python(written), ""
     elif isinstance(study, str | os.PathLike):
         path = Path(study)
         if path.suffix == ".model" or (str(study) in built_in_models() and not path.is_file()):
@@ -100,7 +104,8 @@ def read_recipe(study: StudyLike) -> Recipe:
     else:
         raise InputError(f"a study is a path or a dict, not {type(study).__name__}")
     sections = root.fields(KEYS, required=["model"])
-    return Recipe(sections, model_source(sections["model"]), _seed(sections.get("seed")), title)
+    model, seed = model_source(sections["model"]), _seed(sections.get("seed"))
+    return Recipe(sections, model, seed, title, Files(tables))
 
 
 def _seed(entry: Entry | None) -> int:

@@ -28,7 +28,7 @@ from ..language.stability import StabilityRequests
 from ..language.syntax import Binder, Call, Given, Number, Reference
 from ..language.system import System
 from ..reading.document import Entry
-from .clock import Clock, read_clock
+from .clock import Clock, read_clock, start_date
 from .observations import Observation, read_observation
 from .parameters import Parameters
 from .recipe import Recipe
@@ -106,6 +106,7 @@ class Study:
 def unvaried_system(recipe: Recipe) -> tuple[System, Parameters, list[Rule]]:
     """The model with what the study sets, the parameters still free, and the settings as rules."""
     model = read_model(recipe.model, recipe.files)
+    model.origin = start_date(recipe.section("time"))
     _add_noise_parameters(model, recipe)
     parameters = Parameters(model)
     settings = recipe.section("set").items().values()

@@ -74,7 +74,7 @@ def read_variation(recipe: Recipe, parameters: Parameters, expressions: Expressi
             cure = "Remove the distributions in 'vary', or choose another method."
             raise InputError("a table gives the whole sample", fields["method"].span, cure)
         source = section.fields(fields, required=["from"])["from"]
-        if not (draws := read_draws(source, parameters, variation.warnings)):
+        if not (draws := read_draws(source, parameters, recipe.files, variation.warnings)):
             raise InputError("this table gives no parameter", source.span, "Check the model.")
         if "n" in fields:
             draws = thinned(

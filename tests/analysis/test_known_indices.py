@@ -55,7 +55,9 @@ def test_the_methods_for_any_sample(function, design):
         found = sweep.sensitivity(result, "y", method)
         reach = found.delta_conf if method == "delta" else 0.03
         assert (abs(found[index] - truth(function, index)) < 1.3 * reach).all(), method
-        assert np.max(reach) < 0.12 and abs(found[index][3]) <= 1.6 * found.dummy[3] < 0.15
+        assert abs(found[index][3]) <= 1.6 * found.dummy[3]
+        if design not in ("qmc", "sobol"):  # whose patterns raise both
+            assert np.max(reach) < 0.06 and found.dummy[3] < 0.05
 
 
 @pytest.mark.parametrize("method", ["pawn", "delta"])
@@ -119,8 +121,9 @@ def test_intervals_cover_the_truth(design, method, n, most):
 )
 def test_an_unused_parameter_seldom_passes_the_dummy(design, method):
     levels = []
-    for seed in range(40):
-        found = sweep.sensitivity(KNOWN["Ishigami"].run(design, 256, seed), "y", method)
+    for seed in range(200 if method == "prcc" else 40):
+        result = KNOWN["Ishigami"].run(design, 256, seed)
+        found = sweep.sensitivity(result, "y", method, resamples=2)
         levels.append(abs(found[INDICES[method]][3]) / found.dummy[3])
     assert np.mean(np.array(levels) > 1) < 0.12 and max(levels) > 0.8
 

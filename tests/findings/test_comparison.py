@@ -19,7 +19,7 @@ from sweep.execution import clusters
 from sweep.findings.comparison import comparison
 from sweep.findings.phrases import estimate, supported
 from sweep.findings.summary import summary
-from sweep.report.page import page
+from sweep.reporting.page import page
 
 LINE = """
 dim age = young, old

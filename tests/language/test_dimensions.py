@@ -165,7 +165,7 @@ def test_labels_and_a_named_column_come_from_a_file(data):
         (MATRIX, ",child,adult\nchild,1,2\n", "no row for 'adult'"),
         (MATRIX, ",child\nchild,1\nadult,3\n", "no column for 'adult'"),
         (MATRIX, ",child,adult\nchild,1,2\nadult,3,4\nchild,5,6\n", "have a row already"),
-        (MATRIX, "1,2\n3,4\n", "data.csv"),
+        (MATRIX, "1,2,3\n3,4,5\n", "data.csv"),
         (VECTOR, "age,men,women\nchild,1,2\nadult,3,4\n", "one column of values"),
         (VECTOR, "age,n\nchild,1\nadult,\n", "line 3"),
     ],

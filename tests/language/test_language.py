@@ -10,7 +10,7 @@ import sweep
 from sweep.errors import Source
 from sweep.language.model import read_model
 from sweep.language.system import System
-from sweep.reading.text import Files
+from sweep.reading.files import Files
 
 
 def system(text):

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 import sweep
 from sweep.command.starting import start_from
 from sweep.language.model import built_in_models, headline
-from sweep.report.page import page
+from sweep.reporting.page import page
 
 N = 1e5
 LIFE = 70 * 365

@@ -34,8 +34,8 @@ def test_sobol_rows_are_salibs_to_the_bit(seed, second_order, chunk_size):
 def test_morris_and_fast_rows_are_salibs():
     walks = sweep.run(sampled(method="morris", n=9, levels=6))
     np.testing.assert_array_equal(rows(walks), morris.sample(dict(PROBLEM), 9, 6, seed=3))
-    curves = sweep.run(sampled(method="fast", n=70))
-    np.testing.assert_array_equal(rows(curves), fast_sampler.sample(PROBLEM, 70, seed=3))
+    curves = sweep.run(sampled(method="fast", n=140))
+    np.testing.assert_array_equal(rows(curves), fast_sampler.sample(PROBLEM, 140, seed=3))
 
 
 def test_morris_stays_finite_for_unbounded_distributions():
@@ -47,7 +47,7 @@ def test_morris_stays_finite_for_unbounded_distributions():
 
 @pytest.mark.parametrize("method", ["random", "lhs", "qmc", "sobol", "morris", "fast"])
 def test_any_chunk_is_made_on_its_own_and_crosses_with_a_grid(method):
-    content = sampled({"d": [1, 2], **VARY}, method=method, n=128)
+    content = sampled({"d": [1, 2], **VARY}, method=method, n=256)
     result = sweep.run(content, chunk_size=37)
     assert_same_bits(result, sweep.run(content, threads=1))
     np.testing.assert_allclose(result.x, result.d + result.a + result.b + result.c)

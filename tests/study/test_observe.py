@@ -104,7 +104,7 @@ def test_faults_name_their_row(tmp_path, rows, words):
         ({"observe": {"X": {"time": 1, "value": 1}}}, "needs its age"),
         ({"observe": {"X[child]": {"time": "2020-03-01", "value": 1}}}, "the run has none"),
         ({"observe": {"incidence(out[child])": {"time": 0, "value": 1}}}, "no time in which"),
-        ({"set": {"k[child]": "2020-03-01"}}, "read as a subtraction"),
+        ({"set": {"k[child]": "2020-03-01"}}, "the run has none"),
     ],
 )
 def test_what_would_be_misread_is_refused(sections, words):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.errors import Source
-from sweep.reading.table import read_table
+from sweep.reading.rows import read_table
 
 MODEL = "a = 0\nbeta = 0\nX(0) = a + beta"
 
