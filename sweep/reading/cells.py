@@ -129,7 +129,7 @@ def delimiter_of(source: Source) -> str:
     return best if scores[best] else "\t"
 
 
-def _consistency(source: Source, delimiter: str) -> int:
+def _consistency(source: Source, delimiter: str) -> float:
     rows: list[list[str]] = []
     try:
         for _, cells in itertools.islice(Splitter(source, delimiter).rows(), ROWS_TO_SNIFF):
@@ -145,7 +145,10 @@ def _consistency(source: Source, delimiter: str) -> int:
         return 0
     # Empty cells at the end of a row may be written or not.
     widths = [[len(cells) for cells in split], [filled_width(cells) for cells in split]]
-    return max(each.count(usual(each)) for each in widths)
+    # Of two that do equally well, one that leaves numbers whole and splits the header wins.
+    numbers = sum(kind_of(cell) in ("number", "date") for cell in rows[-1])
+    alike = max(each.count(usual(each)) for each in widths)
+    return alike + (len(split) == len(rows)) / 2 + bool(numbers) / 4
 
 
 def filled_width(cells: list[str]) -> int:
