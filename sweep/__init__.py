@@ -7,6 +7,7 @@ from .errors import InputError, RunError, SweepWarning
 
 if TYPE_CHECKING:
     from .analysis.sensitivity import sensitivity
+    from .conversion.convert import convert
     from .execution.running import run
     from .figures.plot import plot
     from .fitting.fit import fit
@@ -20,6 +21,7 @@ __all__ = [
     "RunError",
     "SweepWarning",
     "check",
+    "convert",
     "fit",
     "open",
     "plot",
@@ -35,6 +37,7 @@ _HOMES = {
     "plot": "figures.plot",
     "check": "reporting.checking",
     "report": "reporting.report",
+    "convert": "conversion.convert",
     "open": "store.opening",
     "sensitivity": "analysis.sensitivity",
 }

@@ -3,6 +3,7 @@
 from .errors import InputError, Span
 
 TEXT_BYTES = 2**21  # a model or a study
+SBML_BYTES = 2**25
 TABLE_BYTES = 2**30  # once unpacked
 SHEET_CELLS = 5 * 10**7
 NESTING = 50  # of brackets and operators, or of lists and mappings

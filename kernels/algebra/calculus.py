@@ -1,5 +1,6 @@
 """Exact derivatives of the expression graph, in forward mode."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from .graph import ZERO, Node, apply, for_values, rebuild, walk, where
@@ -20,6 +21,12 @@ def derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[N
 
 def derivative(root: Node, direction: Mapping[Node, Node]) -> Node:
     return derivatives([root], direction)[0]
+
+
+def steepness(node: Node) -> Node:
+    """The slope of `atan` or `erf` at its operand."""
+    (x,) = node.args
+    return 1 / (1 + x * x) if node.op == "atan" else 2 / math.sqrt(math.pi) * apply("exp", -(x * x))
 
 
 def _is_level(node: Node) -> bool:
@@ -61,6 +68,8 @@ def _chain_rule(node: Node, inner: list[Node]) -> Node:
             return -apply("sin", a) * da
         case "tanh":
             return (1 - node * node) * da
+        case "atan" | "erf":
+            return steepness(node) * da
     raise NotImplementedError(f"no derivative of {node.op}")
 
 

@@ -8,7 +8,7 @@ from .graph import Node, apply, equal, finite, for_bounds, larger, rebuild, smal
 
 Interval = tuple[Node, Node]
 _RISING = {
-    *("add", "exp", "expm1", "log", "log1p", "tanh", "floor", "locate"),
+    *("add", "exp", "expm1", "log", "log1p", "tanh", "atan", "erf", "floor", "locate"),
     *("min", "max", "smaller", "larger", "and", "or", "take", "fold", "frozen"),
 }
 

@@ -25,6 +25,8 @@ _NAMED = {
     "sin": "sin",
     "cos": "cos",
     "tanh": "tanh",
+    "atan": "arctan",
+    "log10": "log10",  # of parameters only
     "floor": "floor",
     "less": "less",
     "less_equal": "less_equal",
@@ -39,6 +41,7 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "smaller": lambda xp, a, b: xp.where(a < b, a, b),
     "frozen": lambda xp, x: x,  # but with no derivative
     "twofold": lambda xp, bounded, computed: computed,
+    "erf": lambda xp, x: _special(xp).erf(x),
     "log_gamma": lambda xp, x: _special(xp).gammaln(x),
     "rough_log2": lambda xp, x: _rough_log2(xp, x),
     "rough_exp2": lambda xp, x: _rough_exp2(xp, x),

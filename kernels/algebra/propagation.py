@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from .calculus import STEPWISE
+from .calculus import STEPWISE, steepness
 from .graph import ZERO, Node, apply, by_precision, for_values, larger, rebuild, walk, where
 from .intervals import Interval
 
@@ -41,6 +41,8 @@ def passed_on(node: Node, errors: Mapping[Node, Node], size: Callable[[Node], In
         case "tanh":
             least = size(node)[0]
             return (1 - least * least) * da
+        case "atan" | "erf":
+            return steepness(rebuild(node, [size(a)[0]])) * da
         case "min" | "max" | "smaller" | "larger":
             return larger(da, db)
         case "where":

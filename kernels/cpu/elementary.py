@@ -4,8 +4,12 @@ Each reduces its argument to a short interval and sums a Taylor series there, to
 in the last place.
 """
 
+import functools
 import math
 from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
 
 from ..algebra.graph import (
     ZERO,
@@ -25,6 +29,7 @@ from ..algebra.graph import (
 _LN2_HIGH = 6.93147180369123816490e-01  # its last 20 bits are zero, so k * _LN2_HIGH is exact
 _LN2_LOW = 1.90821492927058770002e-10
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
+_ERF_FLAT = 6.0  # from here it is 1 to the last bit
 _SMALLEST = 2.0**-1022
 
 
@@ -99,6 +104,34 @@ def _tanh(x: Node) -> Node:
     return where(x < 0, less, -less) / (2 + less)
 
 
+def _atan(x: Node) -> Node:
+    """Two halvings of the angle bring its tangent below 0.2."""
+    is_steep = abs(x) > 1
+    r = where(is_steep, 1 / abs(x), abs(x))
+    for _ in range(2):
+        r = r / (1 + apply("sqrt", 1 + r * r))
+    angle = 4 * r * horner(((-1) ** n / (2 * n + 1) for n in range(12)), r * r)
+    angle = where(is_steep, math.pi / 2 - angle, angle)
+    return where(x < 0, -angle, angle)
+
+
+def _erf(x: Node) -> Node:
+    """A series below 1. Above, exp(x^2) erfc(x) is smooth in 1 / x, and is interpolated."""
+    terms = (
+        2 / math.sqrt(math.pi) * (-1) ** n / (math.factorial(n) * (2 * n + 1)) for n in range(18)
+    )
+    size = smaller(_ERF_FLAT, abs(x))
+    far = 1 - _exp(-size * size) * horner(_erfc_coefficients(), (2.4 / size - 1.4))
+    return where(abs(x) < 1, x * horner(terms, x * x), where(x < 0, -far, far))
+
+
+@functools.cache
+def _erfc_coefficients() -> list[float]:
+    """In u = 2.4 / x - 1.4, which runs from 1 to -1 as x goes from 1 to 6."""
+    scaled = np.vectorize(lambda u: math.exp((2.4 / (u + 1.4)) ** 2) * math.erfc(2.4 / (u + 1.4)))
+    return list(chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 23)))
+
+
 def _pow(base: Node, exponent: Node) -> Node:
     size = _exp(exponent * _log(abs(base)))
     whole = equal(exponent, apply("floor", exponent))
@@ -123,6 +156,8 @@ _EXPANSIONS: dict[str, Callable[..., Node]] = {
     "sin": lambda x: _sine(x, 0),
     "cos": lambda x: _sine(x, 1),
     "tanh": _tanh,
+    "atan": _atan,
+    "erf": _erf,
     "pow": _pow,
     "locate": _locate,
     "frozen": lambda x: x,

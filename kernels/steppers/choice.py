@@ -42,7 +42,7 @@ def hard_to_search(values: Iterable[Node]) -> list[Node]:
 def _is_curved(node: Node) -> bool:
     if node.op in ("mul", "div"):
         return TIME.reads <= node.reads and not is_linear(node)
-    return node.op in ("exp", "expm1", "tanh", "sin", "cos", "pow") and moves(node)
+    return node.op in ("exp", "expm1", "tanh", "atan", "erf", "sin", "cos", "pow") and moves(node)
 
 
 def _compared(condition: Node) -> list[Node]:

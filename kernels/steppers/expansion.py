@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ..algebra.calculus import steepness
 from ..algebra.graph import ONE, ZERO, Node, add_up, apply, for_values, rebuild, rewrite, walk
 from ..algebra.routine import Code
 from ..program import STATE, TIME, follows_the_clock, moves
@@ -60,6 +61,8 @@ def _companion(node: Node) -> Node | None:
             return 1 - node * node
         case "expm1":
             return apply("exp", *node.args)
+        case "atan" | "erf":
+            return steepness(node)
     return None
 
 
@@ -129,7 +132,7 @@ class Expansion:
                 return (term(a, k) - chain(node, a, last=k - 1)) * (1 / term(a, 0))
             case "log1p":
                 return (term(a, k) - chain(node, a, last=k - 1)) * (1 / (1 + term(a, 0)))
-            case "sin" | "cos" | "tanh" | "expm1" if other is not None:
+            case "sin" | "cos" | "tanh" | "expm1" | "atan" | "erf" if other is not None:
                 return -chain(a, other) if node.op == "cos" else chain(a, other)
             case "pow" | "sqrt":
                 power = b if node.op == "pow" else 0.5 * ONE

@@ -33,7 +33,7 @@ from .expansion import is_linear, with_fixed_exponents
 
 # How far an operand may move in a step. What is hidden between two stages is then at most e^1.5
 # times what they see.
-_SCALES = {"exp": 3.0, "expm1": 3.0, "tanh": 2.0, "sin": 2.0, "cos": 2.0}
+_SCALES = {"exp": 3.0, "expm1": 3.0, "tanh": 2.0, "erf": 1.5, "sin": 2.0, "cos": 2.0}
 _LOG_SCALE = 3.0  # the same, for the logarithm of a divisor or a base
 _NOTHING = by_precision(1e-270, 1e-28)  # a size below which ratios are noise
 _SAFETY, _LEAST_SHRINKING = 0.8, 0.25
@@ -150,7 +150,7 @@ def degrees(roots: Iterable[Node], is_lenient: bool = False) -> list[float]:
 
 def _operand(node: Node) -> Node | None:
     """The moving operand on which a function can be steep."""
-    if node.op in (*_SCALES, "log", "log1p", "sqrt", "pow", "div"):
+    if node.op in (*_SCALES, "atan", "log", "log1p", "sqrt", "pow", "div"):
         operand = node.args[-1] if node.op == "div" else node.args[0]
         return operand if moves(operand) else None
     return None
@@ -161,6 +161,8 @@ def _strain(node: Node, intervals: dict[Node, Interval]) -> Node:
     low, high = intervals[node.args[-1] if node.op == "div" else node.args[0]]
     if node.op in _SCALES:
         return larger((high - low) * (1 / _SCALES[node.op]), 0.0)
+    if node.op == "atan":  # its scale grows with the distance from its edge
+        return larger((high - low) / (1 + magnitudes(low, high)[0]), 0.0)
     if node.op == "log1p":
         low, high = 1 + low, 1 + high
     least, most = magnitudes(low, high)

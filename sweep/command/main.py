@@ -130,6 +130,21 @@ def check(
 
 
 @app.command()
+def convert(
+    file: Annotated[Path, typer.Argument(help="An SBML file, or Berkeley Madonna equations.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="MODEL", help="Write the text there, and do not print it."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn another tool's model into our text."""
+    from .converting import convert_file
+
+    convert_file(file, out, overwrite)
+
+
+@app.command()
 def init(
     name: Annotated[str | None, typer.Argument(help="An example or a built-in model.")] = None,
 ) -> None:

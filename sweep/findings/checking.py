@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..conversion.convert import SBML_ENDINGS
 from ..errors import InputError
 from ..execution.bias import step_warnings
 from ..kernels.program import FIXED
@@ -25,7 +26,7 @@ from .phrases import design_line
 from .spread import spread
 
 _MEGABYTE = 1e6
-_MODEL_ENDINGS = (".model", ".txt")
+_MODEL_ENDINGS = (".model", ".txt", *SBML_ENDINGS)
 
 
 def checked(target: StudyLike, settings: list[str], step: bool) -> Iterator[Finding]:
@@ -96,7 +97,13 @@ def _model(system: System) -> Iterator[Finding]:
     yield Title(headline(model.source.text) or model.source.name)
     yield Statement(f"Compartments: {', '.join(model.initials)}. Time is in {model.unit}.")
     yield Section("Equations", [Statement(equation) for equation in equations(model)])
-    for heading, lines in (("Definitions", definitions(system)), ("Events", events(model))):
+    products = [f"line {place.line}: {read}" for place, read in model.products]
+    sections = {
+        "Products, as they were read": products,
+        "Definitions": definitions(system),
+        "Events": events(model),
+    }
+    for heading, lines in sections.items():
         if lines:
             yield Section(heading, [Statement(line) for line in lines])
     if names := parameters(model):

@@ -26,12 +26,12 @@ def equations(model: Model) -> list[str]:
     for name, parts in terms.items():
         if name in model.updates:
             lines += [
-                f"{rule.target.span.text}(t+dt) = {_text(rule.value)}"
+                f"{_target(rule.target)}(t+dt) = {_text(rule.value)}"
                 for rule in model.updates[name]
             ]
         elif name in model.derivatives:
             lines += [
-                f"{rule.target.span.text}/dt = {_text(rule.value)}"
+                f"d{_target(rule.target)}/dt = {_text(rule.value)}"
                 for rule in model.derivatives[name]
             ]
         else:
@@ -53,6 +53,11 @@ def definitions(system: System) -> list[str]:
 
 def events(model: Model) -> list[str]:
     return [_text(statement) for statement, _ in model.events]
+
+
+def _target(reference: Reference) -> str:
+    indices = ", ".join(index.span.text for index in reference.indices)
+    return f"{reference.name}[{indices}]" if indices else reference.name
 
 
 def _cell(reference: Reference) -> str:

@@ -5,6 +5,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from ..kernels.program import ASSIGNED, FIXED, STEP, TIME
 from . import doubts, syntax
 from .arguments import bind
 from .dimensions import Scope, implied
+from .functions import FUNCTIONS
 from .model import Model, is_initial_value
 from .syntax import Binder, Call, Chain, Expression, Number, Per, Reference
 from .units import HOURS, unit_named
@@ -47,15 +49,6 @@ _COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
     "==": equal,
     "!=": lambda a, b: ~equal(a, b),
 }
-_FUNCTIONS: dict[str, tuple[tuple[str, ...], Callable[..., Node]]] = {
-    **{
-        name: (("x",), functools.partial(apply, name))
-        for name in ("abs", "exp", "log", "sqrt", "sin", "cos", "tanh", "floor")
-    },
-    "if": (("condition", "then", "otherwise"), where),
-    "mod": (("x", "period"), lambda x, period: x - period * apply("floor", x / period)),
-    "during": (("from", "to"), lambda since, until: (since <= TIME) & (until > TIME)),
-}
 BUILT_IN_VALUES = {"t": TIME, "dt": STEP, "pi": constant(math.pi)}
 
 
@@ -71,7 +64,7 @@ class Expressions:
         self.warnings = list(model.warnings)
         self.initial_value: Callable[[str], Node] | None = None  # of a compartment
         self.functions: dict[str, Callable[[Call, Scope], Node]] = {
-            **dict.fromkeys(_FUNCTIONS, self._simple_function),
+            **dict.fromkeys(FUNCTIONS, self._simple_function),
             **dict.fromkeys(("min", "max"), self._extreme),
             "sum": self._plain_sum,
             "new": self._marked,
@@ -165,6 +158,10 @@ class Expressions:
         name = reference.name
         if name in scope.indices and not reference.indices:
             return constant(scope.indices[name][1])
+        if (
+            name not in self.values and f"{name}_t" in self.values
+        ):  # a study's λ, for the model's λ_t
+            return self._reference(replace(reference, name=f"{name}_t"), scope)
         if name not in self.values:
             raise unknown_name(reference, [*self.model.axes, *self.values])
         return self._cells(self.values[name], reference, scope)
@@ -258,7 +255,7 @@ class Expressions:
         raise InputError(f"unknown function '{name}'", call.function.span, cure)
 
     def _simple_function(self, call: Call, scope: Scope) -> Node:
-        names, function = _FUNCTIONS[call.function.name]
+        names, function = FUNCTIONS[call.function.name]
         arguments = bind(call, names)
         return function(*(self.lower(arguments[name], scope) for name in names))
 

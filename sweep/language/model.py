@@ -69,6 +69,8 @@ class Model:
     declared: dict[str, Span] = field(default_factory=dict)
     axes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the dimensions of each name
     origin: datetime.datetime | None = None  # the date of time 0, which a study gives
+    products: list[tuple[Span, str]] = field(default_factory=list)  # with no star, and as read
+    unit_step: Span | None = None  # an update rule that says t + 1
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -122,8 +124,8 @@ def headline(text: str) -> str:
 
 
 def read_model(source: Source, files: Files) -> Model:
-    model = Model(source)
-    statements = parse_model(source)
+    statements, slides = parse_model(source)
+    model = Model(source, products=slides.products, unit_step=slides.unit_step)
     units = [s for s, _ in statements if isinstance(s, syntax.TimeUnit)]
     if len(units) > 1:
         raise InputError("the time unit is given twice", units[1].span, "Keep one.")
@@ -184,7 +186,7 @@ def _add_equation(model: Model, equation: syntax.Equation, comment: str) -> None
         ):
             kind, target = model.derivatives, Reference(top.span, top.name[1:], top.indices)
         case _:
-            cure = "The left side is a name, X(0), dX/dt or X(t+dt)."
+            cure = "The left side is a name, X(0), dX/dt, X(t+dt) or X(t+1)."
             raise InputError("this cannot be defined", equation.left.span, cure)
     if target.name not in kind and (kind is model.definitions or kind is model.initials):
         _declare(model, target.name, target.span)

@@ -13,42 +13,79 @@ from ..errors import InputError, Source, Span
 from ..reading.text import plain
 from . import syntax
 from .names import spelled
+from .respelling import Spelt
+from .slides import Slides
 from .slips import NO_SEPARATORS, refuse_slips
 from .units import unit_named
 
 _PIECES = re.compile(
-    r"""(?P<string>"[^"\n]*"|'[^'\n]*')|(?P<comment>#.*)"""
+    r"""(?P<string>"[^"\n]*"|(?<![\w\])])'[^'\n]*')|(?P<comment>#.*)"""
     r"|(?P<opening>[(\[])|(?P<closing>[)\]])|(?P<line_end>\n|\Z)"
 )
 _CONTINUES = re.compile(r"[-+*/^,]\s*\Z")
 _PLAIN_NUMBER = re.compile(r"-?(?!0\d\d$)[0-9]+\.?[0-9]*(e[-+]?[0-9]+)?")
+_NEW_STATEMENT = re.compile(r"\n[^\n#]*(?<![<>=!])=(?!=)")
+_MOST_FAULTS = 20
 _CHAINS = ("expression", "conjunction", "comparison", "sum", "product", "power")
 _OPERATORS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
 _FORMS = "Statements look like 'beta = 0.3', 'S(0) = 99', 'S -> I = beta * S * I' or 'dS/dt = -S'."
 
 
-def parse_model(source: Source) -> list[tuple[syntax.Statement, str]]:
-    """Each statement, with its trailing comment."""
-    statements = list(_statements(source))
+def parse_model(source: Source) -> tuple[list[tuple[syntax.Statement, str]], Slides]:
+    """Each statement with its trailing comment, and what was noticed of their notation.
+
+    All the faults of syntax are raised as one.
+    """
+    faults: dict[int, InputError] = {}  # by their place
+    statements = _statements(source, faults)
     if statements:
         cure = "Give alike statements a dimension, and write them as one."
         limits.check(len(statements), limits.STATEMENTS, "statements", statements[-1][0], cure)
-    return [(_parse(span, code, "statement"), note) for span, code, note in statements]
+    slides, parsed = Slides.of(code for _, code, _ in statements), []
+    for span, code, note in statements:
+        try:
+            refuse_slips(span, code)
+            parsed.append((_parse(slides(span, code), "statement"), note))
+        except InputError as fault:
+            faults[span.start] = fault
+            if len(faults) >= _MOST_FAULTS:
+                break
+    if faults:
+        raise InputError("\n\n".join(str(faults[place]) for place in sorted(faults)))
+    return parsed, slides
 
 
 def parse_expression(span: Span) -> syntax.Expression:
     code = plain(span.text)
     if _PLAIN_NUMBER.fullmatch(code):
         return syntax.Number(span, float(code))
-    expression: syntax.Expression = _parse(span, code, "expression")
+    refuse_slips(span, code)
+    expression: syntax.Expression = _parse(Spelt(span, code), "expression")
     return expression
 
 
-def _statements(source: Source) -> Iterator[tuple[Span, str, str]]:
-    """Split at line ends, except inside brackets or after an operator. Comments become spaces."""
+def _statements(source: Source, faults: dict[int, InputError]) -> list[tuple[Span, str, str]]:
+    """A line with a bracket that is never closed is a fault, and the others are read without it."""
     text = plain(source.text)
+    while True:
+        opened: list[int] = []
+        statements = list(_split(source, text, opened))
+        if not opened or len(faults) >= _MOST_FAULTS:
+            return statements
+        span = source.span(opened[0], opened[0] + 1)
+        faults[span.start] = InputError(
+            "this bracket is never closed", span, "Add the closing bracket."
+        )
+        start = text.rfind("\n", 0, span.start) + 1
+        following = _NEW_STATEMENT.search(text, span.start)
+        end = following.start() if following else len(text)
+        text = text[:start] + re.sub(".", " ", text[start:end]) + text[end:]
+
+
+def _split(source: Source, text: str, opened: list[int]) -> Iterator[tuple[Span, str, str]]:
+    """Split at line ends, except inside brackets or after an operator. Comments become spaces."""
     start = done = 0
-    code, comment, opened = "", "", []
+    code = comment = ""
     for piece in _PIECES.finditer(text):
         code += text[done : piece.start()] + (" " * len(piece[0]) if piece["comment"] else piece[0])
         done = piece.end()
@@ -65,9 +102,6 @@ def _statements(source: Source) -> Iterator[tuple[Span, str, str]]:
             if code.strip():
                 yield source.span(start, start + len(code.rstrip())), code.rstrip(), comment
             start, code, comment = done, "", ""
-    if opened:
-        span = source.span(opened[0], opened[0] + 1)
-        raise InputError("this bracket is never closed", span, "Add the closing bracket.")
 
 
 def _carries_on(code: str, text: str, position: int) -> bool:
@@ -89,17 +123,19 @@ def _tree(code: str, start: str) -> Any:
     return _parser().parse(code, start=start)
 
 
-def _parse(span: Span, code: str, start: str) -> Any:
-    refuse_slips(span, code)
+def _parse(spelt: Spelt, start: str) -> Any:
+    code = spelt.code
     try:
-        return _convert(_tree(code, start), span, 0)
+        return _convert(_tree(code, start), spelt, 0)
     except lark.UnexpectedInput as error:
         token = getattr(error, "token", None)
         cure = _FORMS if start == "statement" else "Check the operators and the brackets."
         if token is not None and token.type == "$END":
-            raise InputError("this ends too early", span.part(len(code), len(code)), cure) from None
+            raise InputError(
+                "this ends too early", spelt.place(len(code), len(code)), cure
+            ) from None
         position = error.pos_in_stream or 0
-        found = span.part(position, position + len((token or "?").split()[0]))
+        found = spelt.place(position, position + len((token or "?").split()[0]))
         if re.match(r"\d,\d", code[max(position - 1, 0) :]):
             cure = NO_SEPARATORS
         elif code[:position].rstrip().endswith("%"):
@@ -111,10 +147,10 @@ def _parse(span: Span, code: str, start: str) -> Any:
         raise InputError(f"'{found.text}' is not expected here", found, cure) from None
 
 
-def _convert(tree: Any, whole: Span, depth: int) -> Any:
+def _convert(tree: Any, whole: Spelt, depth: int) -> Any:
     if not isinstance(tree, lark.Tree):
         return tree
-    span = whole.part(tree.meta.start_pos, tree.meta.end_pos)
+    span = whole.place(tree.meta.start_pos, tree.meta.end_pos)
     limits.check(depth, limits.NESTING, "levels of nesting", span, "Give some parts a name.")
     parts = [_convert(child, whole, depth + 1) for child in tree.children]
     if tree.data in _CHAINS:
@@ -122,7 +158,7 @@ def _convert(tree: Any, whole: Span, depth: int) -> Any:
         return syntax.Chain(span, tuple(parts[::2]), operators)
 
     def place(token: lark.Token) -> Span:
-        return whole.part(token.start_pos or 0, token.end_pos or 0)
+        return whole.place(token.start_pos or 0, token.end_pos or 0)
 
     return _build(str(tree.data), span, parts, place)
 

@@ -16,7 +16,7 @@ _DATE = re.compile(
 )
 _THOUSANDS = re.compile(r"(?<![\w.])(?:\d{1,3},)?0\d\d(?![\w.])")
 _LABELS = re.compile(
-    r""""[^"\n]*"|'[^'\n]*'|\w\[[^\[\]]*\]|^\s*dim\s.*|[=!]=\s*[\w-]+""", re.DOTALL
+    r""""[^"\n]*"|(?<![\w\])])'[^'\n]*'|\w\[[^\[\]]*\]|^\s*dim\s.*|[=!]=\s*[\w-]+""", re.DOTALL
 )
 NO_SEPARATORS = "Write numbers with a decimal point and no thousands separator: 0.5, 100000."
 

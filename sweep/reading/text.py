@@ -23,7 +23,7 @@ _PASTED = str.maketrans(
         **dict.fromkeys("\u00d7\u00b7\u2217\u22c5", "*"),
         **dict.fromkeys("\u00f7\u2215", "/"),
         **dict.fromkeys("\u201c\u201d\u201e", '"'),
-        **dict.fromkeys("\u2018\u2019", "'"),
+        **dict.fromkeys("\u2018\u2019\u2032", "'"),
         **dict.fromkeys("\u00a0\u2002\u2003\u2009\u200b\u202f\u3000\ufeff", " "),
     }
 )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
+from ..conversion.convert import SBML_ENDINGS, converted_file
 from ..errors import InputError, Source, nearest
 from ..language.model import built_in_models, headline
 from ..reading.document import Entry, from_python, from_yaml
@@ -129,5 +130,9 @@ def model_source(entry: Entry) -> Source:
     if not path.suffix and not os.path.isfile(path):
         cure = nearest(name, built_in_models(), "The built-in models")
         raise InputError(f"'{name}' is neither a built-in model nor a file", span, cure)
+    if path.suffix.lower() in SBML_ENDINGS:
+        return Source(
+            f"{path}, as `sweep convert` gives it", converted_file(path, span), path.parent, "model"
+        )
     shown = path.name if name.lower() in built_in_models() else str(path)
     return Source(shown, read_text(path, limits.TEXT_BYTES, span), path.parent, "model")

@@ -109,6 +109,11 @@ def read_solver(
         span = fields["step"].span if "step" in fields else entry.where
         cure = f"Change the step, so that there are from 1 to max_steps ({max_steps:,})."
         raise InputError(f"the run would take {count:.3g} steps", span, cure)
+    if model.unit_step and step != 1:
+        cure = "Use 'step: 1'. Or write X(t+dt), and multiply each change by dt."
+        raise InputError(
+            f"this says that a step is 1, and the study's is {step:g}", model.unit_step, cure
+        )
     if method == "binomial":
         return Settings(method, method, step, max_steps, replicates=replicates)
     risks = "risks" in fields and fields["risks"].flag()
