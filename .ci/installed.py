@@ -26,7 +26,7 @@ import sweep
 CHECKOUT = Path(__file__).parents[1]
 COMMAND = Path(sys.executable).with_name("sweep")
 LONGEST_SECONDS = 600
-USER_EXTRAS = ("cluster", "excel", "explore", "export", "jax", "plot")
+USER_EXTRAS = ("cluster", "excel", "explore", "export", "jax", "plot", "sbml")
 
 SEROPOSITIVE, FOXES, GEESE = 255, 594, 0.07  # Prestrud et al. 2007
 # From an independent solver: S and I for each alpha, and theta for each beta at alpha = 10000.
@@ -46,12 +46,19 @@ outputs:
   attack_rate: final(R) / N
   I: I
 """
+TINY_SBML = """\
+<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model>
+<listOfCompartments><compartment id="c" size="1"/></listOfCompartments>
+<listOfSpecies><species id="X" compartment="c" initialAmount="3"/></listOfSpecies></model></sbml>
+"""
 # The verbs that `verbs` and `extras` run between them.
 VERBS = [
     "check",
+    "convert",
     "explore",
     "export",
     "fit",
+    "forecast",
     "init",
     "models",
     "plot",
@@ -139,6 +146,10 @@ def verbs() -> None:
     command("fit posterior.yaml --method mcmc --out posterior.zarr")
     found = sweep.open("posterior.zarr").R0.mean()
     np.testing.assert_allclose(found, 3.21, atol=0.1)  # Grinsztajn et al. 2020
+    assert "95%" in command("forecast posterior.zarr --ahead 3 --out ahead.zarr")
+
+    Path("decay.txt").write_text("d/dt(X) = -x\nINIT X = 1\n")
+    assert "dX/dt = -X" in command("convert decay.txt")
 
 
 def extras() -> None:
@@ -160,6 +171,12 @@ def extras() -> None:
     command("report dask.zarr --out small.html")
     assert "attack_rate" in Path("small.html").read_text("utf-8")
     assert "bokeh" in page_of_sliders("small.yaml")
+
+    Path("tiny.xml").write_text(TINY_SBML)
+    assert "X(0) = 3" in command("convert tiny.xml")
+    pd.DataFrame({"age": ["child", "adult"], "n": [1, 2]}).to_excel("people.xlsx", index=False)
+    Path("ages.model").write_text('dim age = child, adult\nX[a in age](0) = table("people.xlsx")')
+    assert "in all 3" in command("check ages.model")
 
 
 def page_of_sliders(study: str) -> str:

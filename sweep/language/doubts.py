@@ -49,8 +49,12 @@ def of_listed_numbers(call: Call) -> Iterator[str]:
             yield located(f"{one},{other} is read as two numbers", call.span, NO_SEPARATORS)
 
 
-def refuse_month(chain: Chain, calendar: Calendar) -> None:
+def refuse_short_date(chain: Chain, calendar: Calendar) -> None:
     found = re.fullmatch(r"(\d{4})-1[012]", chain.span.text)
     if found and calendar.origin and abs(int(found[1]) - calendar.origin.year) <= _YEARS_AROUND:
         cure = f"Write a day, as {chain.span.text}-01. For a subtraction, put spaces round the -."
         raise InputError("this month would be read as a subtraction", chain.span, cure)
+    found = re.fullmatch(r"(\d\d?)([-/])(\d\d?)\2(\d\d)", chain.span.text)
+    if found and calendar.origin and abs(int(found[4]) - calendar.origin.year % 100) <= 1:
+        cure = "Write a date as 2026-03-01. For a calculation, put spaces round its operators."
+        raise InputError("this date would be read as arithmetic", chain.span, cure)

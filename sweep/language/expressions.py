@@ -183,7 +183,7 @@ class Expressions:
             holds = functools.reduce(operator.and_, tests)
             self._doubt_index_test(chain, holds, scope)
             return holds
-        doubts.refuse_month(chain, self.model.calendar)
+        doubts.refuse_short_date(chain, self.model.calendar)
         value = self.lower(chain.operands[0], scope)
         for sign, operand in zip(chain.operators, chain.operands[1:], strict=True):
             if sign == "/" and isinstance(operand, Per) and isinstance(operand.amount, Number):

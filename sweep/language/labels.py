@@ -21,9 +21,8 @@ _PIECES = re.compile(
     r"""|(?P<bare>(?:[(\[][^()\[\]\n#]*[)\]]|[^,\n#()\[\]])+)|(?P<stray>.)"""
 )
 _WRAPPED = re.compile(r"(?:c?\(|\[)(?P<inside>.*)[)\]]\s*(#.*)?", re.DOTALL)
-_COUNTED = re.compile(r"(\d+) *\.{2,3} *(\d+)|range\((\d+), *(\d+)\)")
-_WITH_COLON = re.compile(r"(0|[1-9]\d*) *: *([1-9]\d*)")
-_USUAL_TITLES = re.compile(r"(label|name|group|band|class|category|code|\bid)s?$")
+_COUNTED = re.compile(r"(\d+) *(?:\.{2,3}|:) *(\d+)|range\((\d+), *(\d+)(?:, *([1-9]\d*))?\)")
+_USUAL_TITLES = re.compile(r"(age )?(label|name|group|band|class|category|code|\bid)s?$")
 
 
 def read_labels(name: str, span: Span, files: Files, warnings: list[str]) -> Labels:
@@ -31,19 +30,18 @@ def read_labels(name: str, span: Span, files: Files, warnings: list[str]) -> Lab
     if re.match(r"labels\s*\(", text) and isinstance(call := parse_expression(span), Call):
         return _from_file(name, call, files)
     pieces = list(_pieces(span))
-    if len(pieces) == 1 and pieces[0][2]:
+    if len(pieces) == 1 and pieces[0][2]:  # among others, 5..14 is a band, and 12:30 a time of day
         label, place, _ = pieces[0]
-        if label.isdigit() and int(label) > 1:
-            cure = f"For so many, write 1..{label}."
+        if counted := _counted(label, place):
+            return Labels(counted)
+        if re.search(r"^(?!1$|0$)\d+$|\.\.|^\w+\(", label):
+            cure = "For several, list them, or count: 1..20."
             warnings.append(located(f"{name} has one label, '{label}'", place, cure))
-        if _WITH_COLON.fullmatch(label):  # among others, it is a time of day
-            pieces = [(label.replace(":", ".."), place, True)]
     found: dict[str, None] = {}
-    for written, place, is_bare in pieces:
-        for label in _counted(written, place) if is_bare else [written]:
-            if label in found:
-                raise InputError("this label is given twice", place, "Keep one.")
-            found[label] = None
+    for label, place, _ in pieces:
+        if label in found:
+            raise InputError("this label is given twice", place, "Keep one.")
+        found[label] = None
     if not found:
         raise InputError(f"{name} has no labels", span, "List them: dim age = child, adult.")
     return Labels(found)
@@ -73,19 +71,19 @@ def _is_a_list(text: str, inside: str) -> bool:
 
 def _counted(label: str, place: Span) -> list[str]:
     if not (found := _COUNTED.fullmatch(label)):
-        return [label]
-    first, last = (digits for digits in found.groups() if digits)
+        return []
+    first, last, step = found[1] or found[3], found[2] or found[4], int(found[5] or 1)
     if int(last) < int(first):
         raise InputError("these labels count down", place, f"Write {last}..{first}.")
     limits.check(int(last) - int(first) + 1, limits.CELLS, "labels", place)
-    return [f"{number:0{len(first)}}" for number in range(int(first), int(last) + 1)]
+    return [f"{number:0{len(first)}}" for number in range(int(first), int(last) + 1, step)]
 
 
 def _from_file(name: str, call: Call, files: Files) -> Labels:
     arguments = bind(call, ["file"], ["column", *PICKING])
     title = quoted(arguments["column"]) if "column" in arguments else name
     table = table_of(call, arguments, files, [title])
-    column = min(set(range(len(table.header))) - table.account.settled, default=0)
+    column = min(table.open_columns, default=0)
     if "column" in arguments or ("where" in arguments and table.has_column(name)):
         column = table.column(title, call.span)
     elif "where" not in arguments:
@@ -102,7 +100,7 @@ def _from_file(name: str, call: Call, files: Files) -> Labels:
 def _check_header(table: Table, name: str) -> None:
     """Without a header, the first label would be lost."""
     title = folded(table.header[0])
-    if title in ("", folded(name)) or _USUAL_TITLES.search(title):
+    if title in ("", folded(name)) or _USUAL_TITLES.fullmatch(title):
         return
     is_matrix = table.header[1:] == list(dict.fromkeys(table.texts(0)))
     problem = f"this line may be the header, or else the first label of {name}"
@@ -116,4 +114,8 @@ def _check_header(table: Table, name: str) -> None:
 
 
 def _is_named_after(title: str, dimension: str, file: str) -> bool:
-    return folded(dimension) in title.split() or title in folded(Path(file).name)
+    return (
+        bool(_USUAL_TITLES.search(title))
+        or folded(dimension) in title.split()
+        or title in folded(Path(file).name)
+    )

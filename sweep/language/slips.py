@@ -12,7 +12,7 @@ _DATE = re.compile(
     rf"|(?:{_DAY}([-/.]){_MONTH}\2|{_MONTH}([-/.]){_DAY}\3){_YEAR}"
     rf"|0[1-9]([-/])\d\d\4\d\d|\d\d([-/])0[1-9]\5\d\d"
     rf"|{_YEAR}-0[1-9]|{_YEAR}-W\d\d"
-    r")(?![\w./-])"
+    r")(?![\w./]|-\d\d(?!\d))"
 )
 _THOUSANDS = re.compile(r"(?<![\w.])(?:\d{1,3},)?0\d\d(?![\w.])")
 _LABELS = re.compile(

@@ -28,9 +28,13 @@ def indexed_table(call: Call, axes: list[str], dimensions: Dimensions, files: Fi
     table = table_of(call, arguments, files, [title] if title else axes)
     values = None if title or "where" in arguments else in_order(table, axes, dimensions)
     if values is None:
+        first = table.header[(table.open_columns or [0])[0]]
+        is_turned = len(set(axes)) == len(axes) == 2 and folded(first) == folded(axes[1])
+        order = axes[::-1] if is_turned else axes
         values = _labelled(
-            _with_all_rows(table, dimensions[axes[0]]), axes, dimensions, title, call.span
+            _with_all_rows(table, dimensions[order[0]]), order, dimensions, title, call.span
         )
+        values = values.T if is_turned else values
     what = f"'{title}'" if title else "values"
     table.tell(f"{what} by {' and '.join(axes)}: {values.size:,}, in all {figure(values.sum(), 9)}")
     return values
@@ -49,7 +53,7 @@ def _labelled(
 ) -> Doubles:
     """The labels stand in the first columns; those of the last index may head the others."""
     last = dimensions[axes[-1]]
-    given = _not_picked_by(table)
+    given = table.open_columns
     heads = [table.header[column] for column in given[len(axes) - 1 :]]
     wide = len(axes) > 1 and title is None
     wide = wide and (len(heads) != 2 or any(last.match(head) is not None for head in heads))
@@ -75,11 +79,6 @@ def _labelled(
     if len(axes) == 1:
         _doubt_a_sum(table, values.ravel(), columns[0])
     return values[np.argsort(rows)].reshape(dimensions.shape(axes))
-
-
-def _not_picked_by(table: Table) -> list[int]:
-    """A column in which `where` asks for one value says nothing more."""
-    return [column for column in range(len(table.header)) if column not in table.account.settled]
 
 
 def _is_stray_total(labels: Labels, text: str) -> bool:

@@ -70,11 +70,10 @@ def _columns(
 ) -> list[int]:
     """Of two columns that are not named, the first is the time."""
     is_named = [key in arguments or table.has_column(key) for key in ("time", "value")]
-    if len(table.header) == 2 and not all(is_named) and not table.has_doubtful_header:
-        if is_named[0]:
-            return [when := table.column(names[0], span), 1 - when]
-        what = table.column(names[1], span) if is_named[1] else 1
-        return [1 - what, what]
+    if len(pair := table.open_columns) == 2 and not all(is_named) and not table.has_doubtful_header:
+        is_turned = is_named[0] and table.column(names[0], span) == pair[1]
+        is_turned |= is_named[1] and table.column(names[1], span) == pair[0]
+        return pair[::-1] if is_turned else pair
     if not is_named[0] and table.has_column("date"):
         names = ["date", names[1]]
     return [table.column(name, span) for name in names]
@@ -89,6 +88,6 @@ def _times(
     if kind or any(map(is_dated, set(table.texts(column)))):
         span_of = partial(table.span, column=column)
         title = table.header[column]
-        return calendar.stretches(table.texts(column), span_of, weeks=kind or None, title=title)
+        return calendar.stretches(table.dates(column), span_of, weeks=kind or None, title=title)
     times = table.numbers(column)
     return times, times

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.batch import Doubles
 from ..reading.cells import kind_of
+from ..reading.files import is_in_memory
 from ..reading.table import Table
 from ..wording import brief
 from .dimensions import Dimensions, Labels
@@ -57,5 +58,9 @@ def _are_labels(titles: list[str], labels: Labels) -> bool:
 def _are_row_numbers(table: Table, labels: Labels) -> bool:
     """As R and pandas write them, under no title. Labels that are such numbers stay labels."""
     cells = [re.sub(r"^\[(\d+),\]$", r"\1", cell) for cell in table.texts(0)]
+    if (
+        is_in_memory(table.source.name) and table.header[0] == "index 1"
+    ):  # of rows that were filtered
+        return all(cell.isdigit() and labels.match(cell) is None for cell in cells)
     counts = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
     return not table.header[0] and cells in counts and not _are_labels(cells, labels)

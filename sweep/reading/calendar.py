@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..errors import InputError, Span
 from .dates import (
     DateError,
+    counts_weeks,
     date,
     day_comes_first,
     looks_like_date,
@@ -68,7 +69,7 @@ class Calendar:
             raise InputError("this is a date, and the run has none", place, cure)
         _refuse_mixed_zones(texts, distinct, span_of)
         are_periods = bool(weeks) or any(map(looks_like_period, distinct))
-        if not weeks and "week" in title.lower() and re.fullmatch(r"\d{4}-\d\d?", distinct[0]):
+        if not weeks and counts_weeks(title) and re.fullmatch(r"\d+[-/_]\d+", distinct[0]):
             cure = "If they are weeks, add 'weeks: iso' or 'weeks: mmwr'. Else rename the column."
             raise InputError(
                 "these may be weeks or months", span_of(texts.index(distinct[0])), cure

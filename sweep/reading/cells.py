@@ -53,6 +53,10 @@ class Splitter:
         """`record` gets those of the row that is being read, so a comment in quotes stays text."""
         delimiter = re.escape(self.delimiter)
         padding = re.compile(rf'(?<=[^\s{delimiter}]") +(?={delimiter}|$)')
+        escaped = re.compile(rf'\\"(?!{delimiter}|$)')  # as R writes a quote
+        opening = re.compile(
+            rf'(^|{delimiter})"([^"{delimiter}]*)"([^"{delimiter}]+)(?={delimiter}|$)'
+        )
         for number, found in enumerate(re.finditer(r"(?m)^.*$", self.source.text), 1):
             line = found[0].strip() if self.delimiter == " " else found[0]
             if not record and "#" in line and self._is_comment(line):
@@ -61,7 +65,11 @@ class Splitter:
                 record.append((number, line))
                 if len(record) > _LONGEST_RECORD:
                     raise self._fault("a quote here is never closed", record)
-                yield (padding.sub("", line) if '" ' in line else line) + "\n"
+                if '"' in line:
+                    line = escaped.sub('""', padding.sub("", line))
+                    if len(record) == 1 and line.count('"') == 2:  # as in: "Big" town
+                        line = opening.sub(r'\1"""\2""\3"', line)
+                yield line + "\n"
 
     def _is_comment(self, line: str) -> bool:
         if _COMMENT.match(line):
@@ -73,7 +81,10 @@ class Splitter:
         """Two stray quotes make one cell of all the rows between them."""
         for number, line in record[1:]:
             parts = line.split(self.delimiter)
-            if 1 < len(cells) == len(parts) and kind_of(parts[0]) == kind_of(cells[0]):
+            kinds = zip(map(kind_of, cells), map(kind_of, parts), strict=False)
+            if 1 < len(cells) == len(parts) and all(
+                x == y for x, y in kinds if x in ("number", "date")
+            ):
                 problem = (
                     f"line {number} may be a row, or else part of a cell whose quote opens here"
                 )

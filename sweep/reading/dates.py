@@ -22,6 +22,7 @@ _DATE = re.compile(
 _WEEK = re.compile(r"(\d{4})[-_ ]?w(?:eek)? ?(\d\d?)(?:-?([1-7]))?")
 _NUMBERED = re.compile(r"(\d{4})(?:([-/m_])(\d\d?)|(\d\d))")  # a month, or else a week
 _NAMED = re.compile(r"([a-z]{3,9})[-. ]*(\d{4})|(\d{4})[- ]([a-z]{3,9})|(\d\d?)/(\d{4})")
+_DAYS = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # the first and the last, as in pandas
 _MONTHS_IN_A_YEAR, _YEAR_DIGITS, _HALF_DAY = 12, 4, 12
 _WEEK_LONG = datetime.timedelta(weeks=1)
 
@@ -49,7 +50,7 @@ def looks_like_period(text: str) -> bool:
     if named := _NAMED.fullmatch(text):
         return bool(named[5] or month_number(named[1] or named[4]))
     numbered = _NUMBERED.fullmatch(text)
-    return bool(_WEEK.fullmatch(text) or (numbered and numbered[2]))
+    return bool(_WEEK.fullmatch(text) or _DAYS.fullmatch(text) or (numbered and numbered[2]))
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
@@ -103,6 +104,8 @@ def period(text: str, weeks: str | None = None) -> Period:
     """A week or a month. With `weeks`, which says whose they are, 2026-02 is a week."""
     lower = text.strip().lower()
     try:
+        if found := _DAYS.fullmatch(lower):
+            return date(found[1]), date(found[2]) + datetime.timedelta(days=1)
         if found := _WEEK.fullmatch(lower):
             if not weeks and re.fullmatch(r"\d{4}w\d\d?", text.strip()):
                 raise DateError(f"'{text}' may be a week as Stata counts them, from 1 January")
@@ -118,6 +121,8 @@ def period(text: str, weeks: str | None = None) -> Period:
                 raise DateError(f"'{text}' is no month. If it is a week, add 'weeks: iso' or mmwr")
             return _month(year, number)
         if found := _NAMED.fullmatch(lower):
+            if weeks and found[5]:
+                return _week(int(found[6]), int(found[5]), weeks)
             name = found[1] or found[4] or found[5]
             return _month(int(found[2] or found[3] or found[6]), month_number(name))
     except DateError:
@@ -125,6 +130,10 @@ def period(text: str, weeks: str | None = None) -> Period:
     except (ValueError, OverflowError):
         raise DateError(f"there is no such week or month as '{text}'") from None
     raise DateError(f"'{text}' is no week or month, as the other times are")
+
+
+def counts_weeks(title: str) -> bool:
+    return bool(re.search(r"week|wk|woche|semaine|semana|settimana|(\b|_)kw\b", title.lower()))
 
 
 def month_number(word: str) -> int:

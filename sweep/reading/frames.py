@@ -3,23 +3,30 @@
 import datetime
 from typing import Any
 
+from ..errors import InputError
 from .dates import iso
+from .numbers import unmistakable
 
 
 def is_labelled(value: object) -> bool:
     """A Series, DataFrame or DataArray that has labels of its own, and not only row numbers."""
-    if hasattr(value, "dims") and hasattr(value, "to_series"):
-        array: Any = value
-        return bool(array.ndim) and all(dim in array.indexes for dim in array.dims)
-    if not hasattr(value, "to_csv"):
-        return False
     table: Any = value
-    return not all(map(_only_counts, table.axes))
+    if hasattr(value, "dims") and hasattr(value, "to_series"):
+        return any(coordinate.ndim for coordinate in table.coords.values())
+    return hasattr(value, "to_csv") and not all(map(_only_counts, table.axes))
 
 
 def as_frame(value: Any) -> Any:
     """With the values of a Series or a DataArray in the column `value`."""
-    value = value.to_series() if hasattr(value, "to_series") else value
+    if hasattr(value, "to_series"):
+        for dim in (dim for dim in value.dims if dim not in value.indexes):
+            along = [name for name, x in value.coords.items() if x.dims == (dim,)]
+            if len(along) == 1:
+                value = value.swap_dims({dim: along[0]})
+            elif is_labelled(value):
+                problem = f"a DataArray has labels, but none along '{dim}'"
+                raise InputError(problem, None, "Give it a coordinate there too.")
+        value = value.to_series()
     return value.to_frame("value") if value.ndim == 1 else value
 
 
@@ -43,7 +50,8 @@ def frame_text(value: Any) -> str:
 
 
 def _only_counts(index: Any) -> bool:
-    return type(index).__name__ == "RangeIndex" and index.name is None and index.start == 0
+    is_range = type(index).__name__ == "RangeIndex"
+    return is_range and index.name is None and (index.start, index.step) == (0, 1)
 
 
 def _cell(value: Any) -> str:
@@ -51,14 +59,6 @@ def _cell(value: Any) -> str:
 
     if pd.isna(value) is True:
         return ""
-    if isinstance(value, pd.Period):
-        return _period(value)
-    return iso(value) if isinstance(value, datetime.datetime) else " ".join(str(value).split())
-
-
-def _period(value: Any) -> str:
-    """A month, or an ISO week. Any other is refused as a time, under pandas' own name for it."""
-    if value.freqstr == "W-SUN":
-        year, week, _ = value.start_time.isocalendar()
-        return f"{year}-W{week:02}"
-    return str(value)
+    if isinstance(value, pd.Period):  # its first and its last day
+        return f"{value.start_time.date()}/{value.end_time.date()}"
+    return iso(value) if isinstance(value, datetime.datetime) else unmistakable(value)

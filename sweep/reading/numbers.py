@@ -41,6 +41,12 @@ def proven_mark(cells: Iterable[str]) -> str | None:
     return proven.pop() if len(proven) == 1 else ""
 
 
+def unmistakable(value: object) -> str:
+    """A number that is known already, as text with one reading. Other values as they print."""
+    text = " ".join(str(value).split())
+    return f"{text}e0" if isinstance(value, float) and _has_two_readings(text) else text
+
+
 def is_number(cell: str) -> bool:
     try:
         return not math.isnan(number(cell, "."))

@@ -1,6 +1,7 @@
 """From delimited text to a table. A row is used, or accounted for, or refused."""
 
 import csv
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -33,15 +34,17 @@ def read_table(
     if not (top := list(itertools.islice(rows, ROWS_TO_SNIFF))):
         raise _empty(source)
     header = find_header(top, splitter, is_title)
-    table = Table(source, splitter.delimiter, header.head, [], header.looks_like_data)
+    unpicked = functools.cache(lambda: read_table(source, is_title)) if where else None
+    table = Table(
+        source, splitter.delimiter, header.head, [], header.looks_like_data, unpicked=unpicked
+    )
     body = top[header.first_row :]
-    width = usual(len(cells) for _, cells in body)
-    checked = _of_one_width(table, width, itertools.chain(body, rows))
+    checked = _of_one_width(table, body, itertools.chain(body, rows))
     picked = where.picked(table, checked) if where else checked
     table.rows.extend((line, [tidy(cell) for cell in cells]) for line, cells in picked)
     _drop_empty_edges(table)
     _drop_footnotes(table)
-    if not table.rows and not table.has_doubtful_header:
+    if not table.header or (not table.rows and not table.has_doubtful_header):
         raise _empty(source)
     _account_for(table, header, splitter)
     return table
@@ -59,9 +62,10 @@ def _empty(source: Source) -> InputError:
     return InputError(f"{source.name} has no rows of data", None, "Give a header, then the rows.")
 
 
-def _of_one_width(table: Table, usual_width: int, rows: Iterable[Row]) -> Iterator[Row]:
+def _of_one_width(table: Table, top: list[Row], rows: Iterable[Row]) -> Iterator[Row]:
     """Empty cells past the header are harmless only if the other rows have them too."""
-    width = len(table.header)
+    width, usual_width = len(table.header), usual(len(cells) for _, cells in top)
+    is_usually_full = usual(filled_width(cells) for _, cells in top) == width
     for line, cells in rows:
         if len(cells) != width:
             is_long = len(cells) > width and (
@@ -73,6 +77,11 @@ def _of_one_width(table: Table, usual_width: int, rows: Iterable[Row]) -> Iterat
                 if table.delimiter == ",":
                     cure += " With decimal commas, separate the cells by semicolons."
                 raise InputError(problem, line_span(table.source, line), cure)
+            if is_usually_full and 1 < len(cells) < width:
+                is_usually_full = False  # one warning is enough
+                problem = "this row is short, and its last cells are taken to be the missing ones"
+                note = located(problem, line_span(table.source, line), "Write the empty cells too.")
+                table.account.warnings[note] = None
             cells = cells[:width] + [""] * (width - len(cells))
         yield line, cells
 

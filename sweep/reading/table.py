@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, Source, Span, located, nearest
 from .cells import Row, line_span
-from .numbers import AmbiguousError, doubtful_cell, number, proven_mark
+from .dates import DateError, date, day_comes_first, iso
+from .numbers import AmbiguousError, doubtful_cell, number, proven_mark, unmistakable
 from .text import plain
+
+_DAY_OR_MONTH = re.compile(r"\d\d?([-/. ])\d\d?\1\d{4}")
 
 
 def folded(name: str) -> str:
@@ -43,10 +46,16 @@ class Table:
     rows: list[Row]
     has_doubtful_header: bool = False  # it looks like a row of data
     account: Account = field(default_factory=Account)
+    unpicked: Callable[[], "Table"] | None = None  # with the rows that were left out
 
     @property
     def header(self) -> list[str]:
         return self.head[1]
+
+    @property
+    def open_columns(self) -> list[int]:
+        """One in which `where` asks for a single value says nothing more."""
+        return [i for i in range(len(self.header)) if i not in self.account.settled]
 
     def has_column(self, name: str) -> bool:
         return folded(name) in map(folded, self.header)
@@ -73,8 +82,8 @@ class Table:
         self, column: int, allow_missing: bool = False, beside: Iterable[int] = ()
     ) -> NDArray[np.float64]:
         """If its own cells leave the decimal mark open, the columns used `beside` it may show it."""
-        cells = self.texts(column)
-        mark = None
+        self._settle_numbers(column)
+        cells, mark = self.texts(column), None
         if doubtful := doubtful_cell(cells):
             mark = self._mark(column, cells.index(doubtful), beside)
         if mark != "," and "_" not in "".join(cells):
@@ -84,6 +93,16 @@ class Table:
                     return values
         rows = range(len(cells))
         return np.array([self._number(row, column, mark, allow_missing) for row in rows])
+
+    def dates(self, column: int) -> list[str]:
+        """Its texts. Rows that were left out may show whether the day comes first."""
+        cells = self.texts(column)
+        if self.unpicked and any(map(_DAY_OR_MONTH.match, cells)):
+            day_first = day_comes_first(set(self._with_those_left_out(column)))
+            for _, row in self.rows if day_first is not None else ():
+                with contextlib.suppress(DateError):
+                    row[column] = iso(date(row[column], day_first))
+        return self.texts(column)
 
     def span(self, row: int | None, column: int) -> Span:
         """Where a cell stands; the header's row is None."""
@@ -105,7 +124,7 @@ class Table:
         rows = [row for row, kept in zip(self.rows, is_kept, strict=True) if kept]
         if len(rows) < len(self.rows):
             self.account.left_out[reason] = len(self.rows) - len(rows)
-        return replace(self, rows=rows)
+        return replace(self, rows=rows, unpicked=self.unpicked or (lambda: self))
 
     def with_header_as_data(self) -> "Table":
         blank = self.head[0], [""] * len(self.header)
@@ -123,6 +142,21 @@ class Table:
             [x if i in used else "" for i, x in enumerate(row)] for _, row in self.rows
         )
         return text.getvalue()
+
+    def _with_those_left_out(self, column: int) -> list[str]:
+        whole = self.unpicked() if self.unpicked else self
+        title = self.header[column]
+        return whole.texts(column if whole.header[column] == title else whole.column(title))
+
+    def _settle_numbers(self, column: int) -> None:
+        """What rows that were left out prove is written into the cells, for the record to keep."""
+        cells = self.texts(column)
+        if not self.unpicked or not doubtful_cell(cells) or proven_mark(cells) is not None:
+            return
+        if mark := proven_mark(self._with_those_left_out(column)):
+            for _, row in self.rows:
+                if doubtful_cell([row[column]]):
+                    row[column] = unmistakable(number(row[column], mark))
 
     def _mark(self, column: int, row: int, beside: Iterable[int]) -> str | None:
         """The decimal mark of a column whose cell in this row, such as 1.234, has two readings."""

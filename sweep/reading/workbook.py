@@ -14,6 +14,7 @@ from .. import limits
 from ..errors import InputError, Span, listing, nearest
 from ..extras import require
 from .dates import iso
+from .numbers import unmistakable
 from .table import folded
 
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -73,7 +74,7 @@ def _rows(stored: Any, written: Any) -> Iterator[list[str]]:
 def _cell(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return iso(value)
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else unmistakable(value)
 
 
 def _as_text(rows: Iterator[list[str]], path: Path, span: Span) -> str:

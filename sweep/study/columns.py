@@ -51,7 +51,7 @@ class Columns:
         if not self._is_in_memory or (table := self.table) is None:
             return
         named = [entry.value for entry in self._fields.values() if isinstance(entry.value, str)]
-        free = [title for title in table.header if title not in named]
+        free = [table.header[i] for i in table.open_columns if table.header[i] not in named]
         span, dimensions = self._fields["file"].span, self._expressions.model.dimensions
         for key, axis in strata.items():
             holding = [

@@ -11,7 +11,7 @@ from ..kernels.batch import Doubles
 from ..language.expressions import Expressions
 from ..reading.calendar import is_dated
 from ..reading.dates import WEEKS, looks_like_date, month_number
-from ..reading.document import Entry
+from ..reading.document import Entry, from_python
 from ..reading.files import Files, Narrowing
 from ..reading.numbers import MISSING
 from ..reading.picking import Where
@@ -21,6 +21,7 @@ from .values import expression
 
 GAPS = MISSING | {"~", ".nan", "<na>", "nat"}
 FILE_KEYS = ("where", "between", "sheet")
+_MONTH = re.compile(r"month|\b(mon|mo|mm?|monat|mois|mes|mese|maand)\b")
 _DAY_ROUND_OFF = 1e-9
 
 
@@ -68,7 +69,7 @@ def stretches_in(
 ) -> tuple[Doubles, Doubles]:
     """When each row's time begins and ends. Those are the same, but for a week or a month."""
     span_of: Callable[[int], Span] = partial(table.span, column=columns[-1])
-    texts = table.texts(columns[0]) if len(columns) == 1 else _joined(table, columns, entry, weeks)
+    texts = table.dates(columns[0]) if len(columns) == 1 else _joined(table, columns, entry, weeks)
     if weeks or any(map(is_dated, set(texts))):
         return clock.calendar.stretches(texts, span_of, GAPS, weeks, table.header[columns[-1]])
     times = table.numbers(columns[0], allow_missing=True)
@@ -76,8 +77,8 @@ def stretches_in(
 
 
 def _joined(table: Table, columns: list[int], entry: Entry, weeks: str | None) -> list[str]:
-    is_monthly = re.search("mon|mois|mes", folded(table.header[columns[1]]))
-    if len(columns) > 3 or (len(columns) == 2 and not weeks and not is_monthly):
+    is_monthly = _MONTH.search(folded(table.header[columns[1]]))
+    if len(columns) > 3 or bool(weeks) == bool(is_monthly) or (weeks and len(columns) > 2):
         cure = (
             "For weeks, add 'weeks: iso' or 'weeks: mmwr'. Else name a year, a month and any day."
         )
@@ -129,10 +130,6 @@ def _between(
         raise InputError(
             "no row lies between these times", between.span, f"The rows go from {found}."
         )
-    if len(columns) == 1 and clock.origin and is_dated(table.texts(columns[0])[is_kept.argmax()]):
-        # The rows that are left may no longer show whether the day comes first.
-        for row in np.flatnonzero(is_kept & (starts == ends)):
-            table.rows[row][1][columns[0]] = clock.date_of(starts[row])
     return table.only(is_kept, f"not between {clock.date_of(first)} and {clock.date_of(last)}")
 
 
@@ -143,15 +140,13 @@ def _ends(
     if not isinstance(between.value, list | np.ndarray) or len(between.value) != 2:
         cure = "Write 'between: [2026-01-01, 2026-03-01]'."
         raise InputError("'between' takes a first and a last time", between.span, cure)
-    if isinstance(between.value, np.ndarray):
-        return between.value[0], between.value[1], False
 
     def stretch(item: Entry) -> tuple[float, float]:
-        if not is_dated(item.text):
+        if not is_dated(item.text) and not (weeks and re.fullmatch(r"\d{6}", item.text)):
             return (expressions.number(expression(item)),) * 2
         own = None if looks_like_date(item.text) else weeks
         starts, ends = clock.calendar.stretches([item.text], lambda _: item.span, weeks=own)
         return starts[0], ends[0]
 
-    first, last = between.value
+    first, last = (x if isinstance(x, Entry) else from_python(f"{x:.15g}") for x in between.value)
     return stretch(first)[0], stretch(last)[1], looks_like_date(last.text) and ":" not in last.text

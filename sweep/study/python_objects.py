@@ -18,6 +18,10 @@ def as_written(study: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]
         return name
 
     def setting(value: Any, path: str) -> Any:
+        if isinstance(value, list) and all(map(_is_series, value)) and any(map(is_labelled, value)):
+            import pandas as pd
+
+            value = pd.DataFrame([as_frame(row)["value"] for row in value]).reset_index(drop=True)
         if is_labelled(value):
             return f'table("{recorded(value, path)}")'
         is_matrix = hasattr(value, "columns") and hasattr(value, "to_numpy")

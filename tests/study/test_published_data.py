@@ -123,6 +123,7 @@ def test_what_is_left_out_is_named(write, text, words):
     ("text", "words"),
     [
         ("child,1000\nadult,4000\n", "line 1: this line may be the header, or else"),
+        ("0-4 age group,100\n5-14 age group,200\n", "may be the header"),
         ("child,2000\nadult,4000\n", "it is taken as the header"),
         ("age\tn\nchild\t125.000\nold\t950\n", "read as 125, and could also be 125000"),
         ("age,n\nUK,66000\nA,56000\nB,7000\nC,3000\n", "line 2: this row is the sum"),
@@ -176,6 +177,28 @@ def test_a_series_of_months_holds_each_for_its_month(write):
     assert result.x == pytest.approx(31 + 280)
 
 
+def test_rows_that_are_left_out_still_settle_the_format(write):
+    write("r;age;n\nA;child;125,417\nB;child;1,498,300\n")
+    assert values(GROUPS.replace('.csv"', '.csv", where="r = A"')) == {"child": 125_417}
+    write("r,date,n\nA,01.05.2026,0\nB,01.22.2026,0\n")
+    assert observed(where={"r": "A"}, interval=7) == squares(ISO[0])
+
+
+def test_a_matrix_whose_rows_are_named_as_the_second_index(write):
+    write("r,1,2\n1,11,21\n2,12,22\n")
+    model = 'dim age = 1..2\ndim r = 1..2\nX[a in age, q in r](0) = table("d.csv")'
+    assert list(values(model).values()) == [11, 12, 21, 22]
+
+
+@pytest.mark.parametrize("note", ['"see\nSmith, Jones, 2020"', '"Big" town', '"a \\"b\\" c"'])
+def test_quotes_in_a_note_do_no_harm(write, note):
+    write(f"age,n,note\nchild,1,{note}\nadult,2,x\n")
+    assert values(GROUPS.replace('table("d.csv"', 'table("d.csv", value="n"')) == {
+        "child": 1,
+        "adult": 2,
+    }
+
+
 ISO = ("2025-12-29", "2026-01-05"), ("2026-01-05", "2026-01-12")
 MMWR = ("2025-12-28", "2026-01-04"), ("2026-01-04", "2026-01-11")
 MONTHS = ("2026-01-01", "2026-02-01"), ("2026-02-01", "2026-03-01")
@@ -217,6 +240,9 @@ def test_a_count_covers_its_period(write, text, fields, periods):
     ("text", "fields", "words"),
     [
         ("Y,W,n\n2026,1,0", {"time": ["Y", "W"]}, 'weeks: iso|"weeks": "iso'),
+        ("year,trimestre,n\n2026,1,0", {"time": ["year", "trimestre"]}, "not clear"),
+        ("year,day,month,n\n2026,1,2,0", {"time": ["year", "day", "month"]}, "not clear"),
+        ("epiwk,n\n2026/02,0", {"time": "epiwk"}, "weeks or months"),
         ("date,n\n2025-W53,0", {}, "2025 has no ISO week 53"),
         ("year_week,n\n2026-01,0", {"time": "year_week"}, "weeks or months"),
         ("date,n\n2026-W02,0", {"interval": 7}, "its own interval"),

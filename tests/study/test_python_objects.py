@@ -57,6 +57,16 @@ def test_it_meets_the_checks_of_a_file(people, words):
         final(N=pd.Series(people))
 
 
+def test_labels_are_never_passed_over():
+    model = "dim age = 10, 5, 0\nX[a in age](0) = 0"
+    stepped = pd.Series([1, 2, 3], pd.RangeIndex(0, 15, 5))
+    beside = xr.DataArray([1, 2, 3], {"age": ("i", [0, 5, 10])}, "i")
+    for people in (stepped, beside):
+        assert run(model, 1, set={"X(0)": people}).X[0].values.tolist() == [3, 2, 1]
+    with pytest.raises(sweep.InputError, match="none along 'town'"):
+        final(C=ARRAY.drop_vars("town"))
+
+
 def test_a_series_along_time():
     doses = pd.Series([1, 3], pd.to_datetime(["2026-01-01", "2026-01-11"]))
     assert final(rate=doses) == pytest.approx([20, 20])

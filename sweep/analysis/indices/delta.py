@@ -9,10 +9,11 @@ import functools
 
 import numpy as np
 
+from ...errors import InputError
 from ...kernels.batch import Doubles
 from .responses import DUMMIES, Bootstrap, Indices, Responses
 
-_FOLDS = 8
+_FOLDS, _FEWEST = 8, 40  # draws
 _COARSE, _FINE, _FINE_FROM = 64, 128, 8000  # bins of ranks, and the rows that can fill the finer
 # Smoothing loses up to _BLUR / cbrt(rows) of a clear effect. That is for Ishigami's function, whose
 # densities have spikes; a smooth one loses a third as much.
@@ -24,6 +25,9 @@ def delta(responses: Responses, bootstrap: Bootstrap) -> Indices:
     indices = responses.empty("delta", "delta_conf", "dummy")
     for x, y, cells in responses.by_pattern(with_dummies=True):
         bins, groups = _FINE if len(x) >= _FINE_FROM else _COARSE, len(x) // responses.group
+        if groups < _FEWEST:
+            problem = f"{groups} draws are too few for delta, which needs {_FEWEST}"
+            raise InputError(problem, None, "Raise n.")
         order = np.random.default_rng(bootstrap.seed).permutation(groups)
         folds, binned = np.repeat(order % _FOLDS, responses.group), [_binned(v, bins) for v in x.T]
         for cell, values in zip(cells, y.T, strict=True):
