@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .execution.running import run
     from .figures.plot import plot
     from .fitting.fit import fit
+    from .forecasting.forecast import forecast
     from .reporting.checking import check
     from .reporting.report import report
     from .store.opening import open  # noqa: A004
@@ -23,6 +24,7 @@ __all__ = [
     "check",
     "convert",
     "fit",
+    "forecast",
     "open",
     "plot",
     "report",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "run": "execution.running",
     "fit": "fitting.fit",
+    "forecast": "forecasting.forecast",
     "plot": "figures.plot",
     "check": "reporting.checking",
     "report": "reporting.report",

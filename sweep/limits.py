@@ -20,6 +20,7 @@ RUN_VALUES = 10**8  # all the outputs of one run
 RUNS = 10**12
 SCENARIOS = 200
 DRAWN_CELLS = 2000  # of one key of `vary`
+KNOTS = 500  # of one `interpolate`
 FITTED = 50  # parameters
 
 

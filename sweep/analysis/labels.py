@@ -5,7 +5,7 @@ import re
 import xarray as xr
 
 from ..designs.design import SCENARIO
-from ..store.provenance import Provenance
+from ..store.provenance import FORECAST, Provenance
 from ..store.schema import STATUS
 
 ACROSS = ("sample", "replicate", "chain", "draw")  # the dimensions that hold chance or doubt
@@ -30,6 +30,8 @@ def grid_of(result: xr.Dataset) -> list[str]:
 
 def scenarios_of(result: xr.Dataset) -> list[str]:
     """Their names. A parameter or a model's dimension may be called `scenario` too."""
+    if FORECAST in result.attrs and SCENARIO in result.dims:
+        return list(map(str, result[SCENARIO].values))
     if STATUS not in result or SCENARIO not in result[STATUS].dims:
         return []
     return [] if result[SCENARIO].dtype.kind == "f" else list(map(str, result[SCENARIO].values))

@@ -49,7 +49,7 @@ class Predictor:
 
     def __call__(self, parameters: Mapping[str, Doubles], runs: int) -> list[Doubles]:
         """For each comparison, laid out (time, run)."""
-        found = self._simulator.modelled(Request(parameters, runs, box=(slice(0, runs),)))
+        found, _ = self._simulator.modelled(Request(parameters, runs, box=(slice(0, runs),)))
         return [found[number][rows] for number, rows in (c.source for c in self.comparisons)]
 
 

@@ -26,6 +26,7 @@ def export_result(path: Path, out: Path | None, outputs: list[str], overwrite: b
             )
     if pending := endings(result).get(Status.PENDING):
         warn(f"the result is unfinished: {pending.count:,} runs are pending, and have no values")
+    outputs = [name + x for name in outputs for x in ("", "_predicted", "_from")]  # of a forecast
     kept = dict.fromkeys(name for name in (*outputs, STATUS) if name in result)
     export(result[list(kept)] if outputs else result, out, overwrite)
     say(f"Saved in {out}.")

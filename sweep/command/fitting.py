@@ -1,5 +1,7 @@
 """`sweep fit`."""
 
+import signal
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -26,3 +28,5 @@ def fit_study(
     finally:
         lay_out(summary(result))
     say(f"\nTook {time.perf_counter() - began:.1f} s. {where_saved(options.out)}")
+    if "interrupted" in result.attrs:
+        sys.exit(128 + signal.SIGINT)

@@ -229,6 +229,28 @@ def fit(
 
 
 @app.command()
+def forecast(
+    posterior: Annotated[Path, typer.Argument(help="A stored fit by mcmc or abc.")],
+    ahead: Annotated[str, typer.Option(metavar="TIME", help='Past the data, such as "4 weeks".')],
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A Zarr store, or a .csv file for a hub.")
+    ] = None,
+    scenarios: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Scenarios in YAML, which begin after the data."),
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="To run; by default 4,000.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a posterior past its data, with the fitted noise."""
+    from .forecasting import forecast_posterior
+
+    forecast_posterior(posterior, ahead, scenarios, draws, out, overwrite)
+
+
+@app.command()
 def plot(
     result: ResultPath,
     output: Annotated[str | None, typer.Argument(help="An output; by default, each.")] = None,

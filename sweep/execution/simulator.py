@@ -97,14 +97,15 @@ class Simulator:
         status = np.where(exists, solution.status, Status.UNDEFINED_OUTPUT)
         return dict(zip(wanted, values, strict=True)), status[rows].astype(np.uint8)
 
-    def modelled(self, request: Request) -> list[Doubles]:
-        """What the model says of each observation's values, laid out (value, run)."""
+    def modelled(self, request: Request) -> tuple[list[Doubles], NDArray[np.uint8]]:
+        """What the model says of each observation's values, laid out (value, run); and the status."""
         solution, observations = self._solve(request, None), self.study.observations
         nodes = [seen.modelled(seen.output.value, solution.times) for seen in observations]
-        return [
+        values = [
             np.where(solution.is_kept, np.broadcast_to(x, (len(seen.values), request.runs)), np.nan)
             for seen, x in zip(observations, solution.over_tracks(nodes), strict=True)
         ]
+        return values, solution.status
 
     @property
     def draws_rolled(self) -> bool:

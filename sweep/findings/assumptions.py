@@ -1,5 +1,6 @@
 """What a result rests on: its runs or its data, its assumptions and its parameters."""
 
+import json
 import re
 from typing import Any
 
@@ -10,9 +11,10 @@ from ..analysis.labels import without_probes
 from ..designs.design import SCENARIO
 from ..language.names import spelled
 from ..language.ordering import parameters
-from ..store.provenance import FIT, Provenance
+from ..store.provenance import FIT, FORECAST, Provenance
 from ..study.study import Study
 from ..wording import counted, figure, listed_values, span
+from .forecasts import forecast_line
 from .forms import Statement, Table
 
 _MOST_TEXT = 300
@@ -26,6 +28,8 @@ _SOLVERS = {
 
 
 def basis(result: xr.Dataset) -> Statement:
+    if FORECAST in result.attrs:
+        return forecast_line(result)
     if FIT in result.attrs:
         data = counted(result.attrs["observations"], "observed value")
         return Statement(f"A model fitted to {data} by {method_name(result)}.")
@@ -41,16 +45,17 @@ def basis(result: xr.Dataset) -> Statement:
 
 def assumptions(study: Study, provenance: Provenance, result: xr.Dataset) -> list[Statement]:
     unit, sample = study.model.unit, provenance.sample
+    onward = ", and on to the end of the forecast" if FORECAST in result.attrs else ""
     found = [
         "All who are in one compartment are alike, and meet as the rates say.",
         _SOLVERS[study.settings.method].format(step=f"{figure(study.settings.step, 3)} {unit}"),
-        f"Time is in {unit}, and each run goes from {study.clock.span}.",
+        f"Time is in {unit}, and each run goes from {study.clock.span}{onward}.",
         "Values that are not varied are taken as known. No interval here allows for errors in them, "
         "or in the form of the model.",
     ]
     if sample and not sample.checksum:
         found.append(_how_drawn(sample.method, provenance.study.get("correlate") or []))
-    if "draw" in result.dims:
+    if "draw" in result.dims or FORECAST in result.attrs:
         found.append("The distributions below say what was believed before the data.")
     if replicates := result.sizes.get("replicate"):
         found.append(f"Each set of values was run {counted(replicates, 'time')}.")
@@ -118,9 +123,9 @@ def parameter_table(study: Study, provenance: Provenance) -> Table:
     return Table(described, ["Parameter", "Value", "Source", "Meaning"])
 
 
-def scenario_table(provenance: Provenance) -> Table:
-    rows = []
-    for name, changes in (provenance.study.get("scenarios") or {}).items():
+def scenario_table(provenance: Provenance, result: xr.Dataset) -> Table:
+    rows, of_forecast = [], json.loads(result.attrs.get("scenarios", "{}"))
+    for name, changes in (provenance.study.get("scenarios") or of_forecast).items():
         words = [f"{key} = {shortened(value)}" for key, value in (changes or {}).items()]
         rows.append((name, "; ".join(words) or "nothing"))
     return Table(rows, ["Scenario", "What it changes in the values below"])

@@ -19,7 +19,7 @@ def fit_line(result: xr.Dataset) -> Statement:
 
 def estimate_table(result: xr.Dataset) -> Section:
     header = ["", "mean" if "draw" in result.dims else "best", "95% interval"]
-    if result.attrs[FIT] == "mcmc":
+    if "r_hat" in result.attrs:
         header += ["R-hat", "effective draws"]
     rows = []
     for found in estimates(result):

@@ -8,10 +8,11 @@ import xarray as xr
 from ..analysis.indices.methods import METHODS, SENSITIVITY_DESIGNS, suited
 from ..analysis.labels import grid_of, outputs_of, scenarios_of, score_of, strata_of, without_probes
 from ..designs.design import SCENARIO
-from ..store.provenance import FIT, Provenance
+from ..store.provenance import FIT, FORECAST, Provenance
 from .agreement import agreement_sentences, sentences_given_data
 from .drivers import driver_statements
 from .estimates import estimate_sentences
+from .forecasts import forecast_sentences
 from .forms import Statement
 from .outputs import output_sentence
 from .phrases import stands_for_belief, subject_of
@@ -20,6 +21,8 @@ _MOST_OUTPUTS = 8
 
 
 def headlines(result: xr.Dataset) -> list[Statement]:
+    if FORECAST in result.attrs:
+        return list(forecast_sentences(result))
     found = map(Statement, estimate_sentences(result)) if FIT in result.attrs else _of_sweep(result)
     return [replace(x, text=x.text[0].upper() + x.text[1:]) for x in found]
 

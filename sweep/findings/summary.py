@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..execution.failures import EXPLAINED, cause
 from ..execution.stability import UNSETTLED
 from ..kernels.status import Status
-from ..store.provenance import FIT, Provenance
+from ..store.provenance import FIT, FORECAST, Provenance
 from ..store.rerun import recipe_of
 from ..store.schema import ADVICE, STATUS
 from ..study.study import Study, read_study
@@ -19,6 +19,7 @@ from ..wording import settings
 from .agreement import agreement_tables
 from .comparison import comparison, how_to_read
 from .estimates import estimate_table, fit_line
+from .forecasts import forecast_line, forecast_sentences, forecast_tables
 from .forms import Alert, Finding, Section, Statement, Table, Title
 from .phrases import design_line
 from .rankings import ranking_tables
@@ -35,7 +36,12 @@ def summary(result: xr.Dataset, study: Study | None = None) -> Iterator[Finding]
         yield Title(provenance.title)
     if provenance.conclusion:
         yield Statement(f"The author's conclusion: {provenance.conclusion}")
-    if FIT in result.attrs:
+    if FORECAST in result.attrs:
+        yield forecast_line(result)
+        yield from forecast_tables(result)
+        yield Section("", list(forecast_sentences(result)))
+        yield from (Statement(f"warning: {note}", is_caution=True) for note in provenance.warnings)
+    elif FIT in result.attrs:
         yield from _of_fit(result, provenance)
     else:
         yield from _of_sweep(result, provenance, study)

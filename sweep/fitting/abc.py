@@ -5,9 +5,8 @@ counts by the chance of the data given that run, which is exact (Wilkinson 2013,
 """
 
 import numpy as np
-from scipy.special import expit
 
-from .estimate import Effort, Estimate
+from .estimate import INTERRUPTED, Effort, Estimate
 from .particles import MOST_STAGES, Particles
 from .target import Target
 
@@ -20,25 +19,34 @@ _LEAST_EFFECTIVE_SHARE = 0.25
 def abc(target: Target, effort: Effort) -> Estimate:
     particles = Particles(target, effort.draws or _PARTICLES, effort.random)
     notes, attrs = [], {}
-    if not target.has_likelihood:
-        attrs["tolerance"] = tolerance = _tighten(particles, target, effort.tolerance)
-        if effort.tolerance is not None and tolerance > effort.tolerance:
-            notes.append(f"too few runs come closer, so the tolerance stopped at {tolerance:.4g}")
-    elif not particles.temper():
-        notes.append("the data were not fully taken in, so the intervals are too wide")
+    try:
+        if not target.has_likelihood:
+            attrs["tolerance"] = tolerance = _tighten(particles, target, effort.tolerance)
+            if effort.tolerance is not None and tolerance > effort.tolerance:
+                notes.append(
+                    f"too few runs come closer, so the tolerance stopped at {tolerance:.4g}"
+                )
+        elif not particles.temper():
+            notes.append("the data were not fully taken in, so the intervals are too wide")
+    except KeyboardInterrupt:
+        notes.append(
+            "the fit was stopped before the data were fully taken in, so the intervals are too wide"
+        )
+        attrs |= INTERRUPTED
+    found = particles.population
     attrs |= {"ess": particles.effective, "acceptance": particles.acceptance}
-    if particles.effective < _LEAST_EFFECTIVE_SHARE * len(particles.misfits):
+    if particles.effective < _LEAST_EFFECTIVE_SHARE * len(found.misfits):
         notes.append(
             f"the draws are worth only {particles.effective:.0f} independent ones, so the intervals "
             "are not reliable. Allow more noise, or ask for more draws."
         )
-    return Estimate(expit(particles.free)[None], particles.misfits[None], notes, attrs=attrs)
+    return Estimate(target.scales.values(found.free[None]), found.misfits[None], notes, attrs=attrs)
 
 
 def _tighten(particles: Particles, target: Target, wanted: float | None) -> float:
     tolerance = np.inf
     for _ in range(MOST_STAGES):
-        misfits = particles.misfits
+        misfits = particles.population.misfits
         least = _enough(target, misfits.min()) if wanted is None else wanted
         # Many runs may tie, as all do in which the first case infects nobody.
         closer = misfits[misfits < misfits.max()]

@@ -26,12 +26,15 @@ class Effort:
 class Estimate:
     """What a method found: the best point or the posterior draws, with its diagnostics."""
 
-    points: Doubles  # in the unit box, laid out (parameter) or (chain, draw, parameter)
+    values: dict[str, Doubles]  # of each parameter: one, or laid out (chain, draw)
     misfits: Doubles
     notes: list[str]
     variables: dict[str, Any] = field(default_factory=dict)
     of_each: dict[str, Doubles] = field(default_factory=dict)  # attributes of the parameters
     attrs: dict[str, Any] = field(default_factory=dict)
+
+
+INTERRUPTED = {"interrupted": 1}  # an attribute of a fit that Ctrl-C ended
 
 
 def advice(status: Status) -> str:

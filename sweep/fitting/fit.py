@@ -1,6 +1,7 @@
 """`sweep.fit`: from a study with data to estimates, or to draws from the posterior."""
 
 import importlib
+import math
 import os
 import warnings
 from dataclasses import replace
@@ -155,17 +156,20 @@ def _labelled(
     problem: Problem, estimate: Estimate, target: Target, backend: Backend, threads: int
 ) -> xr.Dataset:
     """The parameters, the outputs at them that are no series, and the score."""
-    space, shape = problem.space, estimate.points.shape[:-1]
-    dims, points = ("chain", "draw")[: len(shape)], estimate.points.reshape(-1, len(space))
+    space, shape = problem.space, np.shape(estimate.misfits)
+    dims, values = (
+        ("chain", "draw")[: len(shape)],
+        {x: y.ravel() for x, y in estimate.values.items()},
+    )
     study = replace(problem.whole, outputs=[o for o in problem.whole.outputs if not o.is_series])
-    schema, values = schema_of(study, []), space.values(points)
+    schema = schema_of(study, [])
     variables: dict[str, Any] = {}
     for i, name in enumerate(space.names):
         own = {key: float(each[i]) for key, each in estimate.of_each.items()}
         variables[name] = dims, values[name].reshape(shape), schema.drawn[name].attrs | own
     if study.outputs:
         runner = Runner(Simulator(replace(study, observations=[]), backend), threads)
-        pieces = runner(values, len(points))
+        pieces = runner(values, math.prod(shape))
         for output in study.outputs:
             found = np.concatenate([runs.values[output.name] for runs in pieces])
             found = found.reshape(shape + found.shape[1:])

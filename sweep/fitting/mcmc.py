@@ -1,81 +1,128 @@
-"""The posterior by emcee's ensemble sampler, with half of the walkers in each kernel call."""
+"""The posterior, by many Metropolis chains that all take a step in each kernel call."""
 
+import functools
 import math
-from typing import Any
+from dataclasses import dataclass, field
 
 import emcee
 import numpy as np
 from scipy import stats
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from ..errors import InputError
 from ..kernels.batch import Doubles
-from .estimate import Effort, Estimate
-from .particles import BEST_JUMP, Particles
+from .curvature import near_the_best
+from .estimate import INTERRUPTED, Effort, Estimate
+from .particles import Particles
+from .proposals import Mover, Population
 from .target import Target
 
 CHAINS = 256  # a call costs as much as hundreds of small runs
-_KEPT, _FIRST_STEPS, _MOST_STEPS = 200, 1600, 40_000
+_KEPT, _FIRST_THINNING, _MOST_STEPS = 200, 3, 40_000
 _R_HAT, _ESS = 1.01, 400
-_CHAINS_PER_PARAMETER, _PARTICLES_PER_CHAIN, _FEWEST_PARTICLES = 8, 8, 1024
-_WARM_UP_STEPS = 100
+_PARTICLES_PER_CHAIN, _FEWEST_PARTICLES, _SWEEPS = 4, 1024, 12
+_FEW_PARAMETERS = 5  # with more, tempering may lose the best fit
+_WARM_UP_ROUNDS, _WARM_UP_STEPS = 4, 4  # of adapting, and in each for each parameter
 # Chains that have not converged run again, longer by R-hat's excess with some to spare.
-_SPARE, _LEAST_GROWTH, _MOST_GROWTH = 1.5, 2, 8
+_SPARE, _LEAST_GROWTH, _MOST_GROWTH = 1.5, 1.5, 8
+_FEWEST_DRAWS = 4  # in a chain, for R-hat
 _BLOM = 0.375  # the offset that turns ranks into normal scores
 
 
-def moves(size: int) -> list[tuple[Any, float]]:
-    """Differential evolution: at its best scale, shorter for curved ridges, and from mode to mode."""
-    best = BEST_JUMP / math.sqrt(2 * size)
-    scales = ((best, 0.8), (best / 4, 0.1), (1.0, 0.1))
-    return [(emcee.moves.DEMove(gamma0=scale), share) for scale, share in scales]
+@dataclass
+class _Draws:
+    """The positions of all chains at each step that was kept, and the steps between two."""
 
+    thinning: int = 1
+    kept: list[tuple[Doubles, Doubles]] = field(default_factory=list)
 
-class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
-    def compute_log_prob(self, coords: Doubles) -> tuple[Doubles, None]:
-        """emcee's own inspects each walker's value in Python, which takes longer than its run."""
-        prior, misfits = self.log_prob_fn(coords)
-        return prior - misfits, None
+    @property
+    def free(self) -> Doubles:
+        return np.stack([free for free, _ in self.kept], axis=1)
+
+    def extend(self, mover: Mover, chains: Population, count: int) -> None:
+        for _ in range(count):
+            for _ in range(self.thinning):
+                mover.step(chains, np.negative)
+            self.kept.append((chains.free.copy(), chains.misfits.copy()))
+
+    @functools.cached_property
+    def diagnosed(self) -> tuple[Doubles, Doubles]:
+        """R-hat and the effective sample of each parameter, once the draws are complete."""
+        r_hat, ess = np.array([diagnose(draws) for draws in np.moveaxis(self.free, 2, 0)]).T
+        return r_hat, ess
 
 
 def mcmc(target: Target, effort: Effort) -> Estimate:
-    size, random = len(target.space), effort.random
-    chains = effort.chains or max(CHAINS, _CHAINS_PER_PARAMETER * size)
-    if chains < 2 * size + 2:
+    size, count = len(target.space), effort.chains or CHAINS
+    if count < 2 * size + 2:
         raise InputError(
             f"{size} parameters need at least {2 * size + 2} chains", None, "Raise it."
         )
-    # Walkers that start from the prior get lost in its poor modes. These start near the posterior.
-    particles = Particles(target, max(_PARTICLES_PER_CHAIN * chains, _FEWEST_PARTICLES), random)
-    particles.temper()
-    state = emcee.State(particles.free[:chains])
-    state.random_state = np.random.RandomState(random.integers(2**32)).get_state()
-    sampler = _Sampler(chains, size, target.weigh, moves=moves(size))
-    state = sampler.run_mcmc(state, _WARM_UP_STEPS, store=False, skip_initial_state_check=True)
-
-    kept, thin = effort.draws or _KEPT, 1 if effort.draws else _FIRST_STEPS // _KEPT
-    while True:
-        sampler.reset()  # a run that was too short serves as more warm-up
-        state = sampler.run_mcmc(state, kept, thin_by=thin, skip_initial_state_check=True)
-        free = sampler.get_chain().swapaxes(0, 1)
-        r_hat, ess = np.array([diagnose(free[..., i]) for i in range(size)]).T
-        is_good = r_hat.max() <= _R_HAT and ess.min() >= _ESS
-        if is_good or effort.draws or kept * thin >= _MOST_STEPS:
-            break
-        shortfall = _SPARE * (r_hat.max() - 1) / (_R_HAT - 1)
-        growth = np.nan_to_num(shortfall, nan=_MOST_GROWTH).clip(_LEAST_GROWTH, _MOST_GROWTH)
-        thin = min(math.ceil(thin * growth), _MOST_STEPS // kept)
-
-    notes = []
-    if not is_good:
+    # Chains that start from the prior get lost in its poor modes. These start near the posterior.
+    particles = Particles(
+        target, max(_PARTICLES_PER_CHAIN * count, _FEWEST_PARTICLES), effort.random, _SWEEPS
+    )
+    attempts: list[_Draws] = []
+    notes, attrs = [], dict[str, float]()
+    try:
+        _sample(target, particles, count, effort, attempts)
+    except KeyboardInterrupt:
+        notes.append("the fit was stopped early, and these are the draws that it had")
+        attrs |= INTERRUPTED
+    usable = [draws for draws in attempts[-2:] if len(draws.kept) >= _FEWEST_DRAWS]
+    if not usable:
+        notes.append("the data were not fully taken in, so the intervals are too wide")
+        found = particles.population
+        return Estimate(
+            target.scales.values(found.free[None]), found.misfits[None], notes, attrs=attrs
+        )
+    draws = max(usable, key=lambda draws: len(draws.kept) * draws.thinning)
+    r_hat, ess = draws.diagnosed
+    if not _has_converged(r_hat, ess):
         notes.append(
             f"the chains have not converged (R-hat {r_hat.max():.3f}, effective sample {ess.min():.0f}), "
             "so the intervals are not reliable. Ask for more draws, or narrow the priors."
         )
-    misfits = target.misfit(expit(free).reshape(-1, size))
-    attrs = {"r_hat": r_hat.max(), "ess": ess.min(), "steps": kept * thin}
-    of_each = {"r_hat": r_hat, "ess": ess}
-    return Estimate(expit(free), misfits.reshape(chains, kept), notes, {}, of_each, attrs)
+    attrs |= {"r_hat": r_hat.max(), "ess": ess.min(), "steps": len(draws.kept) * draws.thinning}
+    misfits = np.stack([misfits for _, misfits in draws.kept], axis=1)
+    return Estimate(
+        target.scales.values(draws.free), misfits, notes, {}, {"r_hat": r_hat, "ess": ess}, attrs
+    )
+
+
+def _sample(
+    target: Target, particles: Particles, count: int, effort: Effort, attempts: list[_Draws]
+) -> None:
+    """Each attempt is added as it begins, so that an interruption finds it."""
+    size, mover = len(target.space), particles.mover
+    particles.temper()
+    cloud = particles.population
+    if size > _FEW_PARAMETERS:
+        cloud = near_the_best(target, cloud, effort.random)
+    chains, earlier = cloud.picked(np.arange(count)), cloud.free
+    for _ in range(_WARM_UP_ROUNDS):
+        mover.adapt(earlier)
+        (warm_up := _Draws(_WARM_UP_STEPS)).extend(mover, chains, size + 2)
+        earlier = warm_up.free.reshape(-1, size)
+    thinning = 1 if effort.draws else _FIRST_THINNING
+    while True:  # an attempt that was too short serves as more warm-up
+        mover.adapt(earlier)
+        attempts.append(draws := _Draws(thinning))
+        draws.extend(mover, chains, effort.draws or _KEPT)
+        if effort.draws or _KEPT * thinning >= _MOST_STEPS:
+            return
+        r_hat, ess = draws.diagnosed
+        if _has_converged(r_hat, ess):
+            return
+        shortfall = _SPARE * (r_hat.max() - 1) / (_R_HAT - 1)
+        growth = np.nan_to_num(shortfall, nan=_MOST_GROWTH).clip(_LEAST_GROWTH, _MOST_GROWTH)
+        thinning = min(math.ceil(thinning * growth), _MOST_STEPS // _KEPT)
+        earlier = draws.free[:, _KEPT // 2 :].reshape(-1, size)
+
+
+def _has_converged(r_hat: Doubles, ess: Doubles) -> bool:
+    return bool(r_hat.max() <= _R_HAT and ess.min() >= _ESS)
 
 
 def diagnose(draws: Doubles) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from ..kernels.batch import Doubles
-from .estimate import Effort, Estimate, hopeless
+from .estimate import INTERRUPTED, Effort, Estimate, hopeless
 from .newton import Descent, Margin, descend
 from .profiles import Profiles, profiles
 from .target import Target
@@ -20,6 +20,22 @@ _MOST_FLAT, _ON_BOUND = 0.3, 1e-6  # of an interval's width
 
 
 def mle(target: Target, effort: Effort) -> Estimate:
+    try:
+        return _searched(target, effort)
+    except KeyboardInterrupt:
+        best, misfit = target.best
+        if misfit == np.inf:
+            raise
+    note = "the search was stopped early: this is only the best fit so far, and has no intervals"
+    ends = dict.fromkeys(("lower", "upper"), ("parameter", np.full(len(best), np.nan)))
+    return Estimate(_values(target, best), np.array(misfit), [note], ends, attrs=INTERRUPTED)
+
+
+def _values(target: Target, point: Doubles) -> dict[str, Doubles]:
+    return {name: x.reshape(()) for name, x in target.space.values(point[None]).items()}
+
+
+def _searched(target: Target, effort: Effort) -> Estimate:
     space, margin = target.space, _margin(target)
     minima = found = descend(target, margin, _starts(target, margin, effort.random))
     for _ in range(_RESTARTS):
@@ -50,7 +66,9 @@ def mle(target: Target, effort: Effort) -> Estimate:
         "reaches_bound": reaches.any(axis=0),
     }
     variables = {name: ("parameter", x.astype(float)) for name, x in along.items()}
-    return Estimate(best, misfit, notes, {**variables, "aic": _aic(target, misfit)})
+    return Estimate(
+        _values(target, best), misfit, notes, {**variables, "aic": _aic(target, misfit)}
+    )
 
 
 def _margin(target: Target) -> Margin:

@@ -5,11 +5,11 @@ SciPy's local optimisers ask for one point at a time, and a call costs as much a
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ..kernels.batch import Doubles
-from .target import Target
 
 Margin = Callable[[Doubles], Doubles]  # from a misfit to the rise in it that the data can tell
 
@@ -20,6 +20,15 @@ _FIRST_STEP = 1e-5
 _STEP_CHANGES = 0.03, 30  # the least and greatest factor in one iteration
 _LONGEST_MOVE = 0.2  # in the unit box
 _NEWTON_SHARES = (0.1, 0.4, 2.0)  # of the undamped step, which are tried as well
+
+
+class Surface(Protocol):
+    """What is minimised, and the walls of its box."""
+
+    low: Doubles
+    high: Doubles
+
+    def misfit(self, points: Doubles) -> Doubles: ...
 
 
 @dataclass
@@ -33,7 +42,7 @@ class Descent:
 
 
 def descend(
-    target: Target,
+    target: Surface,
     margin: Margin,
     starts: Doubles,
     steps: Doubles | None = None,
@@ -54,7 +63,7 @@ def descend(
         points, misfits, steps = state.points[going], state.misfits[going], state.steps[going]
         unit = _RISE * margin(misfits)
         with np.errstate(all="ignore"):
-            slope, bend = _differences(target, points, steps * free[going])
+            slope, bend = differences(target, points, steps * free[going])
             slope, bend = slope / unit[:, None], bend / unit[:, None, None]
             fitting = abs(np.diagonal(bend, axis1=1, axis2=2)) ** -0.5
         sound = np.isfinite(bend).all(axis=(1, 2))
@@ -62,11 +71,10 @@ def descend(
         rescaled = steps * fitting.clip(*_STEP_CHANGES)
         state.steps[going] = np.where(free[going], rescaled, steps).clip(*_STEPS)
 
-        space = target.space
-        held = ~free[going] | np.where(slope > 0, points <= space.low, points >= space.high)
+        held = ~free[going] | np.where(slope > 0, points <= target.low, points >= target.high)
         tries = points[:, None] + steps[:, None] * _moves(slope, bend, ~held, _LONGEST_MOVE / steps)
-        tries = tries.clip(space.low, space.high)
-        found = target.misfit(tries.reshape(-1, len(space))).reshape(len(going), -1)
+        tries = tries.clip(target.low, target.high)
+        found = target.misfit(tries.reshape(-1, starts.shape[1])).reshape(len(going), -1)
         rows, best = np.arange(len(going)), found.argmin(axis=1)
         gain = misfits - found[rows, best]
         state.points[going] = np.where(gain[:, None] > 0, tries[rows, best], points)
@@ -76,10 +84,10 @@ def descend(
     return state
 
 
-def _differences(target: Target, points: Doubles, steps: Doubles) -> tuple[Doubles, Doubles]:
+def differences(target: Surface, points: Doubles, steps: Doubles) -> tuple[Doubles, Doubles]:
     """The gradient and the Hessian, in units of the steps. Near a bound they are taken further in."""
-    space, size = target.space, points.shape[1]
-    centres = points.clip(space.low + 2 * steps, space.high - 2 * steps)
+    size = points.shape[1]
+    centres = points.clip(target.low + 2 * steps, target.high - 2 * steps)
     axes, (i, j) = np.eye(size), np.triu_indices(size, 1)
     ways = np.concatenate([axes, axes[i] + axes[j]])
     stencil = centres[:, None] + steps[:, None] * np.concatenate([0 * axes[:1], ways, -ways])

@@ -49,12 +49,14 @@ def read_problem(recipe: Recipe) -> Problem:
     sample = whole.design.sample
     assert isinstance(sample, DrawnSample)
     limits.check(len(sample.names), limits.FITTED, "fitted parameters", vary.where)
-    lean = read_study(replace(recipe, sections=recipe.sections | {"outputs": _compared(recipe)}))
+    lean = read_study(
+        replace(recipe, sections=recipe.sections | {"outputs": compared_outputs(recipe)})
+    )
     space = Space(dict(zip(sample.names, sample.distributions, strict=True)))
     return Problem(whole, replace(lean, outputs=[]), space)
 
 
-def _compared(recipe: Recipe) -> Entry:
+def compared_outputs(recipe: Recipe) -> Entry:
     """The outputs that the observations name, and those that these are made of."""
     outputs, parts = recipe.section("outputs"), []
     for entry in recipe.section("observe").items().values():

@@ -1,4 +1,4 @@
-"""The fitted parameters as a unit box, whatever their bounds and scales."""
+"""The fitted parameters as a unit box, in which the best fit is searched for."""
 
 import math
 
@@ -8,6 +8,7 @@ from ..designs.distributions import Distribution
 from ..kernels.batch import Doubles
 
 _FAR = 1e-5  # an unbounded side ends this close to the box's edge: 100,000 typical distances out
+_TAIL, _USUAL_REACH, _LONGEST_REACH = 1e-6, 1e3, 1e12  # a far quantile, over the middle of the box
 
 
 class Side:
@@ -15,44 +16,46 @@ class Side:
 
     def __init__(self, law: Distribution) -> None:
         self.law = law
-        first, self._middle, third = law(np.array([0.25, 0.5, 0.75]))
+        least, first, self._middle, third, most = law(np.array([_TAIL, 0.25, 0.5, 0.75, 1 - _TAIL]))
         self._spread = third - first
         lowest = _FAR if math.isinf(law.low) else 0.0
         highest = 1 - _FAR if math.isinf(law.high) else 1.0
         self.edges = lowest, highest
+        if math.isinf(law.low) != math.isinf(law.high):
+            # A vague prior spreads over many powers of ten, and its median may be 1e-29.
+            bound, far = (law.high, least) if math.isinf(law.low) else (law.low, most)
+            self._typical = max(abs(self._middle - bound), abs(far - bound) / _LONGEST_REACH)
+            self._power = max(math.log(abs(far - bound) / self._typical, _USUAL_REACH), 1)
 
-    def value(self, x: Doubles) -> tuple[Doubles, Doubles]:
-        """The parameter, and how fast it changes with x but for a constant factor."""
-        low, high, middle = self.law.low, self.law.high, self._middle
+    def value(self, x: Doubles) -> Doubles:
+        low, high = self.law.low, self.law.high
         if self.law.is_logarithmic:
-            value = (low * (high / low) ** x).clip(low, high)
-            return value, value
+            return (low * (high / low) ** x).clip(low, high)
         if self.law.is_bounded:
-            return np.where(x < 1, low + x * (high - low), high), np.ones_like(x)
+            return np.where(x < 1, low + x * (high - low), high)
         if math.isfinite(low):
-            return low + (middle - low) * x / (1 - x), (1 - x) ** -2
+            return np.asarray(low + self._typical * (x / (1 - x)) ** self._power)
         if math.isfinite(high):
-            return high - (high - middle) * (1 - x) / x, x**-2
-        slope = np.tan(np.pi * (x - 0.5))
-        return middle + self._spread * slope, 1 + slope**2
+            return np.asarray(high - self._typical * ((1 - x) / x) ** self._power)
+        return np.asarray(self._middle + self._spread * np.tan(np.pi * (x - 0.5)))
 
     def place(self, value: Doubles) -> Doubles:
-        low, high, middle = self.law.low, self.law.high, self._middle
+        low, high = self.law.low, self.law.high
         if self.law.is_logarithmic:
             return np.log(value / low) / math.log(high / low)
         if self.law.is_bounded:
             return (value - low) / (high - low)
-        if math.isfinite(low):
-            return np.asarray((value - low) / (value + middle - 2 * low))
-        if math.isfinite(high):
-            return np.asarray((high - middle) / (2 * high - middle - value))
-        return np.asarray(0.5 + np.arctan((value - middle) / self._spread) / np.pi)
+        if math.isinf(low) and math.isinf(high):
+            return np.asarray(0.5 + np.arctan((value - self._middle) / self._spread) / np.pi)
+        odds = (np.minimum(value - low, high - value) / self._typical) ** (1 / self._power)
+        return np.asarray((odds if math.isfinite(low) else 1) / (1 + odds))
 
 
 class Space:
     """Points are laid out (candidate, parameter)."""
 
     def __init__(self, laws: dict[str, Distribution]) -> None:
+        self.laws = laws
         self.names, self._sides = list(laws), list(map(Side, laws.values()))
         self.low, self.high = np.array([side.edges for side in self._sides]).T
 
@@ -61,17 +64,8 @@ class Space:
 
     def values(self, points: Doubles) -> dict[str, Doubles]:
         rows = zip(self.names, self._sides, points.T, strict=True)
-        return {name: side.value(x)[0] for name, side, x in rows}
+        return {name: side.value(x) for name, side, x in rows}
 
     def at_quantiles(self, shares: Doubles) -> Doubles:
         pairs = zip(self._sides, shares.T, strict=True)
         return np.array([side.place(side.law(u)) for side, u in pairs]).T.clip(self.low, self.high)
-
-    def log_prior(self, points: Doubles) -> Doubles:
-        """The density in the box, but for a constant."""
-        total = np.zeros(len(points))
-        for side, x in zip(self._sides, points.T, strict=True):
-            assert side.law.log_density
-            value, slope = side.value(x)
-            total += side.law.log_density(value) + np.log(slope)
-        return total

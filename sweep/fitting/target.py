@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy.special import expit
 
 from ..execution.request import Request, Runs
 from ..execution.simulator import Simulator
@@ -14,6 +13,7 @@ from ..kernels.batch import Doubles, cancel_flag
 from ..kernels.status import Status
 from ..store.schema import with_used
 from ..study.study import Study
+from .scales import Scales
 from .space import Space
 
 _WORTH_THREADS = 1e-2  # seconds in a batch
@@ -68,12 +68,24 @@ class Target:
         # The solver cannot tell smaller squared errors apart.
         self.resolution = _RESOLUTION * float(self.data @ self.data or 1)
         self.failures: Counter[Status] = Counter()
+        self.scales, self._is_signed = Scales(space.laws), _may_be_signed(self.study, self.data)
+        self.low, self.high = space.low, space.high
+        self.best = space.low, np.inf  # in the box, so far
 
     def misfit(self, points: Doubles) -> Doubles:
-        pieces = self.runner(self.space.values(points), len(points))
+        """At points of the unit box."""
+        misfits = self._misfits(self.space.values(points), len(points))
+        if misfits.min() < self.best[1]:
+            self.best = points[misfits.argmin()].copy(), float(misfits.min())
+        return misfits
+
+    def _misfits(self, values: Mapping[str, Doubles], count: int) -> Doubles:
+        pieces = self.runner(values, count)
         self._progress(self.runner.runs)
         scores = np.concatenate([runs.values[str(self.study.score)] for runs in pieces])
         status = np.concatenate([runs.status for runs in pieces])
+        if self._is_signed:
+            status[status == Status.NEGATIVE] = Status.OK
         if status.any():
             codes, counts = np.unique(status[status > 0], return_counts=True)
             self.failures.update(dict(zip(map(Status, codes), counts.tolist(), strict=True)))
@@ -84,14 +96,15 @@ class Target:
         return -misfit if self.has_likelihood else misfit
 
     def weigh(self, free: Doubles) -> tuple[Doubles, Doubles]:
-        """The log prior and the misfit, at the logits of points: samplers then meet no wall."""
-        points = expit(free)
-        with np.errstate(all="ignore"):
-            prior = self.space.log_prior(points) + np.log(points * (1 - points)).sum(axis=1)
-        possible = np.isfinite(prior)
-        if possible.all():
-            return prior, self.misfit(points)
-        misfit = np.full(len(points), np.inf)
-        if possible.any():
-            misfit[possible] = self.misfit(points[possible])
-        return np.where(possible, prior, -np.inf), misfit
+        """The log prior and the misfit, at points on the unbounded scales."""
+        prior, misfits = self.scales.log_prior(free), np.full(len(free), np.inf)
+        if (is_possible := prior > -np.inf).any():
+            values = self.scales.values(free[is_possible])
+            misfits[is_possible] = self._misfits(values, int(is_possible.sum()))
+        return prior, misfits
+
+
+def _may_be_signed(study: Study, data: Doubles) -> bool:
+    """Flows move people. An equation may be for anything, unless a step that is too long broke it."""
+    has_equations = study.model.derivatives and study.program.solver.is_continuous
+    return bool(has_equations or study.model.updates or (data < 0).any())

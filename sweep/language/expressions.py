@@ -28,6 +28,7 @@ from . import doubts, syntax
 from .arguments import bind
 from .dimensions import Scope, implied
 from .functions import FUNCTIONS
+from .interpolation import interpolated
 from .model import Model, is_initial_value
 from .syntax import Binder, Call, Chain, Expression, Number, Per, Reference
 from .units import HOURS, unit_named
@@ -68,6 +69,7 @@ class Expressions:
             **dict.fromkeys(("min", "max"), self._extreme),
             "sum": self._plain_sum,
             "new": self._marked,
+            "interpolate": functools.partial(interpolated, self),
         }
 
     def input(self, value: Node | float) -> Node:
@@ -148,7 +150,7 @@ class Expressions:
                 part = part.function
             if isinstance(part, Reference):
                 yield from () if part.indices else self.model.axes.get(part.name, ())
-            elif not (isinstance(part, Call) and part.function.name == "sum"):
+            elif not (isinstance(part, Call) and part.function.name in ("sum", "interpolate")):
                 yield from itertools.chain(*map(axes, part.parts()))
 
         found = set(axes(expression))

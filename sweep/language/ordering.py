@@ -7,7 +7,7 @@ from ..errors import InputError
 from .model import Model, Rule, is_initial_value
 from .syntax import Binder, Call, Expression, Reference
 
-_TIMED_FUNCTIONS = ("during", "series")
+_TIMED_FUNCTIONS = ("during", "series", "interpolate")
 
 
 def in_order(

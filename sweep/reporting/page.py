@@ -17,9 +17,11 @@ from ..figures.chart import render
 from ..figures.choice import charts_for
 from ..findings.assumptions import assumptions, basis, parameter_table, scenario_table, shortened
 from ..findings.comparison import comparison, how_to_read
+from ..findings.forecasts import forecast_tables
+from ..findings.forms import Statement
 from ..findings.headlines import headlines
 from ..language.equations import equations
-from ..store.provenance import FIT, Provenance
+from ..store.provenance import FIT, FORECAST, Provenance
 from ..store.rerun import study_behind
 from .diagram import MOST_BOXES, diagram, flow_labels
 
@@ -31,15 +33,23 @@ def page(result: xr.Dataset, path: Path) -> str:
     model, charts = study.model, charts_for(result)
     verb = f"fit --method {result.attrs[FIT]}" if FIT in result.attrs else "run"
     written = provenance.study | ({} if provenance.seed is None else {"seed": str(provenance.seed)})
-    troubles, comparisons = trouble(result), list(comparison(without_probes(result)))
+    troubles, told = trouble(result), without_probes(result)
+    if FORECAST in result.attrs:
+        comparisons, guide = (
+            list(forecast_tables(result)),
+            Statement("Medians, with their intervals."),
+        )
+    else:
+        comparisons = list(comparison(told))
+        guide = how_to_read(told) if comparisons else Statement("")
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return pages.from_string(template).render(
         title=provenance.title or f"Results of {path.stem}",
         conclusion=provenance.conclusion,
         comparisons=comparisons,
-        how_to_read=how_to_read(without_probes(result)) if comparisons else None,
-        scenarios=scenario_table(provenance),
+        how_to_read=guide,
+        scenarios=scenario_table(provenance, result),
         basis=basis(result),
         alerts=troubles + (provenance.warnings if FIT in result.attrs else []),
         findings=headlines(result),

@@ -14,6 +14,8 @@ from ..kernels.status import Status
 from ..study.stored_names import netcdf_names, with_substitutes
 from .blocks import blocks, loaded
 from .files import as_text, format_of, new_file
+from .hub import hub_table
+from .provenance import FORECAST
 from .schema import STATUS
 
 _ROWS = 2**19
@@ -63,6 +65,9 @@ def _frames(result: xr.Dataset) -> Iterator[Any]:
     """One row for each combination of all the dimensions; outputs with fewer are repeated."""
     import pandas as pd
 
+    if FORECAST in result.attrs:
+        yield hub_table(result)
+        return
     runs = result[STATUS].dims if STATUS in result else ()
     rank = {"time": 1} | dict.fromkeys(runs, 0)
     every = dict.fromkeys([*runs, *(dim for output in result.values() for dim in output.dims)])

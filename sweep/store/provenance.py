@@ -21,6 +21,7 @@ from .identity import canonical, with_data
 FORMAT_VERSION = 1
 DRAWS = 2  # the edition of seeded draws. In 2, those of large stochastic models changed
 FIT = "fit_method"  # an attribute that only the result of a fit has
+FORECAST = "forecast_after"  # one that a forecast has as well: the time of the last observation
 _INCIDENTAL = ("seed", "conclusion")  # keys that do not make another study
 _FORMAT, _PROVENANCE = "format_version", "provenance"
 _HEAD_ROWS = 64

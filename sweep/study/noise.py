@@ -4,18 +4,22 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..kernels.algebra.graph import Node, apply, equal, where
 
 _ROUND_OFF = 1e-9
+_LARGEST_MEAN = 1e18  # that NumPy can draw from
 _STIRLING_FROM = 1e4  # the size of a negative binomial
 
 
 @dataclass(frozen=True)
 class Noise:
-    """An observation model: its arguments, its log-probability, and whether it is for counts."""
+    """An observation model: its arguments, its log-probability, its draws, and whether it counts."""
 
     arguments: tuple[str, ...]
     log_probability: Callable[..., Node]  # of (observed, modelled, *arguments)
+    draw: Callable[..., np.ndarray]  # of (a generator, modelled, *arguments)
     counts: bool
 
 
@@ -65,10 +69,30 @@ def _lognormal(x: Node, median: Node, sigma: Node) -> Node:
     return _normal(_log(x), _log(_not_negative(median)), sigma) - _log(x)
 
 
+def _draw_poisson(random: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+    return random.poisson(mean.clip(0, _LARGEST_MEAN))
+
+
+def _draw_binomial(random: np.random.Generator, p: np.ndarray, n: np.ndarray) -> np.ndarray:
+    return random.binomial(n.astype(np.int64), p.clip(0, 1))
+
+
+def _draw_negative_binomial(
+    random: np.random.Generator, mean: np.ndarray, size: np.ndarray
+) -> np.ndarray:
+    return _draw_poisson(random, mean * random.gamma(size) / size)
+
+
+def _draw_lognormal(
+    random: np.random.Generator, median: np.ndarray, sigma: np.ndarray
+) -> np.ndarray:
+    return np.asarray(median * random.lognormal(0, sigma))
+
+
 NOISES = {
-    "poisson": Noise((), _poisson, counts=True),
-    "binomial": Noise((), _binomial, counts=True),  # takes the data's `of`
-    "negative_binomial": Noise(("size",), _negative_binomial, counts=True),
-    "normal": Noise(("sd",), _normal, counts=False),
-    "lognormal": Noise(("sigma",), _lognormal, counts=False),
+    "poisson": Noise((), _poisson, _draw_poisson, counts=True),
+    "binomial": Noise((), _binomial, _draw_binomial, counts=True),  # takes the data's `of`
+    "negative_binomial": Noise(("size",), _negative_binomial, _draw_negative_binomial, counts=True),
+    "normal": Noise(("sd",), _normal, np.random.Generator.normal, counts=False),
+    "lognormal": Noise(("sigma",), _lognormal, _draw_lognormal, counts=False),
 }

@@ -50,6 +50,7 @@ class Recipe:
     title: str = ""
     files: Files = field(default_factory=Files)
     descriptions: Mapping[str, str] = field(default_factory=dict)  # if the comments are gone
+    scenarios_begin: float | None = None  # the time from which they hold, as in a forecast
 
     def section(self, key: str) -> Entry:
         return self.sections.get(key) or Entry({}, self.sections["model"].where)

@@ -42,5 +42,6 @@ def read_scenarios(section: Entry, model: Model) -> Scenarios | None:
         if not name.strip():
             raise InputError("a scenario needs a name", entry.where, "Write 'no action: {}'.")
         parameters = Parameters(model)  # each may set what the others, `set` and `vary` do
+        parameters.names = list(model.definitions)  # and may scale a rate that moves
         rules[name] = [parameters.rule(x.where, expression(x)) for x in entry.items().values()]
     return Scenarios(rules, section.where)

@@ -14,7 +14,7 @@ from ..designs.one_at_a_time import OneAtATime
 from ..errors import InputError, located
 from ..kernels.algebra.graph import Node, add_up, apply, equal, read
 from ..kernels.batch import Doubles
-from ..kernels.program import VARIED, Program
+from ..kernels.program import TIME, VARIED, Program
 from ..kernels.rolling import is_long
 from ..kernels.staging import stage
 from ..kernels.status import Status
@@ -149,6 +149,9 @@ def read_study(recipe: Recipe) -> Study:
         number = read(VARIED, len(varied))
         varied[number], axes = scenarios.varied, [scenarios.axis, *axes]
         branches = [(equal(number, i), rules) for i, rules in enumerate(scenarios.rules.values())]
+        if recipe.scenarios_begin is not None:
+            has_begun = recipe.scenarios_begin <= TIME
+            branches = [(is_in_it & has_begun, rules) for is_in_it, rules in branches]
     system = System(model, recipe.files, overrides, branches) if varied else unvaried
 
     system.expressions.warnings += variation.warnings
