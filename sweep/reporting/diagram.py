@@ -17,7 +17,10 @@ from ..language.syntax import Reference
 
 MOST_BOXES = 24
 _IN_A_ROW = 6  # more boxes than this stand in a ring
-_SPACING = 2.0  # of a row's boxes, from centre to centre
+_SPACING = 2.6  # of a row's boxes, from centre to centre
+_CHAIN_SPACING = 2.0  # with no arcs to keep clear of, so that it stays legible on a phone
+_REACH = 1.3  # of an arrow from or to the outside, from the centre of its box
+_ARCH = 1.0  # the height of an arrow over a box: above the labels, and within that reach
 _BOX = np.array([0.8, 0.6])  # width and height
 _INCHES, _WIDEST = 0.8, 9  # of one unit, and of the whole
 _NAME_SIZE, _LABEL_SIZE = 17, 11  # points
@@ -33,15 +36,17 @@ def flow_labels(model: Model) -> list[str]:
 
 def diagram(model: Model) -> Figure:
     names = list(model.initials)[:MOST_BOXES]
+    flows = _flows(model)
+    influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model, flows)}
+    is_chain = list(influences | flows) == list(itertools.pairwise(names))
     if in_a_row := len(names) <= _IN_A_ROW:
-        places = np.array([(_SPACING * i, 0.0) for i in range(len(names))])
+        spacing = _CHAIN_SPACING if is_chain else _SPACING
+        places = np.array([(spacing * i, 0.0) for i in range(len(names))])
     else:
         angles = np.pi - np.linspace(0, 2 * np.pi, len(names), endpoint=False)
         places = len(names) / 3.2 * np.column_stack([1.4 * np.cos(angles), np.sin(angles)])
-    flows = _flows(model)
-    influences: dict[Arrow, list[str]] = {arrow: [] for arrow in _influences(model, flows)}
-    margin = np.array([0.9, 1.8]) if in_a_row else np.array([1.9, 1.5])
-    if list(influences | flows) == list(itertools.pairwise(names)) and in_a_row:
+    margin = np.array([0.9, 1.9]) if in_a_row else np.array([2.1, 1.7])
+    if is_chain and in_a_row:
         margin[1] = 0.6  # a plain chain has nothing above or below it
     low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
     inches = min(_INCHES, _WIDEST / (high - low)[0])
@@ -54,12 +59,15 @@ def diagram(model: Model) -> Figure:
     for (a, b), labels in (influences | flows).items():
         if not {a, b} <= {None, *at}:
             continue
-        ends = (None, None) if a == b else (boxes.get(a), boxes.get(b))
-        if a is None or b is None or a == b:
+        ends = (boxes.get(a), boxes.get(b))
+        if a is None or b is None:
             _arrow(panel, *_beside(at[str(a or b)], (a, b), in_a_row), labels, ends)
+        elif a == b:
+            _loop(panel, at[a], labels)
+        elif in_a_row and abs(names.index(a) - names.index(b)) > 1:
+            _arrow(panel, at[a], at[b], 2 * _ARCH / math.dist(at[a], at[b]), labels, ends)
         else:
-            passes_a_box = in_a_row and abs(names.index(a) - names.index(b)) > 1
-            is_bent = passes_a_box or (b, a) in flows or not labels
+            is_bent = (b, a) in flows or not labels
             _arrow(panel, at[a], at[b], _BEND if is_bent else 0.0, labels, ends)
     return figure
 
@@ -84,14 +92,31 @@ def _box(panel: Axes, model: Model, name: str, centre: np.ndarray, inches: float
 
 
 def _beside(centre: np.ndarray, arrow: Arrow, in_a_row: bool) -> Course:
-    """From or to the outside, or from cell to cell of one box."""
-    if arrow[0] == arrow[1]:
-        return centre + _BOX * [0.2, 0.5], centre + _BOX * [0.5, 0.2], -1.5
+    """From or to the outside."""
     inward = 1.0 if arrow[0] is None else -1.0
     away = np.array([0, inward]) if in_a_row else centre / math.hypot(*centre)
     side = np.zeros(2) if in_a_row else 0.2 * inward * np.array([-away[1], away[0]])
-    near, far = centre + side, centre + 1.1 * away + side
+    near, far = centre + side, centre + _REACH * away + side
     return (far, near, 0.0) if inward > 0 else (near, far, 0.0)
+
+
+def _loop(panel: Axes, centre: np.ndarray, labels: list[str]) -> None:
+    """From cell to cell of one box. It stands on the box, to the left of any inflow."""
+    start, end = centre + _BOX * [-0.42, 0.5], centre + _BOX * [-0.12, 0.5]
+    panel.add_patch(
+        FancyArrowPatch(
+            tuple(start),
+            tuple(end),
+            connectionstyle="arc3,rad=-2.5",
+            shrinkA=0,
+            shrinkB=0,
+            arrowstyle="-|>",
+            mutation_scale=10,
+            color="#444444",
+        )
+    )
+    words = text(", ".join(labels), 12)
+    panel.text(end[0], end[1] + 0.33, words, ha="right", va="bottom", size=_LABEL_SIZE)
 
 
 def _arrow(
