@@ -72,7 +72,10 @@ def agreement_sentences(result: xr.Dataset, score: str) -> Iterator[str]:
         return
     best = settings(found.best[0][1], DIGITS)
     if best and found.runs > 1:
-        yield f"{found.runs:,} runs fit the data, and the run closest to them has {best}."
+        yield (
+            f"{found.runs:,} runs fit the data, which cannot choose among them. "
+            f"The closest has {best}."
+        )
     elif best:
         yield f"the run closest to the data has {best}."
 
@@ -90,7 +93,7 @@ def agreement_sentences(result: xr.Dataset, score: str) -> Iterator[str]:
             else:
                 yield f"{condition}, nothing that was tried fits the data."
     elif found.allowed:
-        yield f"the data allow {_in_words(result, found.allowed)}, though not in every combination."
+        yield f"the data allow {_in_words(result, found.allowed)}."
 
 
 def _in_words(result: xr.Dataset, ranges: Ranges) -> str:
@@ -108,6 +111,8 @@ def _in_words(result: xr.Dataset, ranges: Ranges) -> str:
         words.append(phrase)
     if free:
         words.append(f"all values tried of {joined(free)}")
+    if len(ranges) > 1:
+        return f"{joined(words)}, though not necessarily in every combination"
     return joined(words)
 
 

@@ -11,13 +11,14 @@ from ..analysis.drivers import Drivers, drivers
 from ..analysis.labels import ACROSS, scenarios_of
 from ..designs.design import SCENARIO
 from ..errors import InputError
-from ..wording import figure, percent, settings
+from ..wording import figure, settings
 from .forms import Statement
 from .phrases import DIGITS, called, subject_of
 
 _MOST_NAMED = 3
 _WORTH_NAMING = 0.1  # of the largest index
 _WEAK_CORRELATION = 0.1
+_PLAINLY_OVER_ALL = 1.05  # a sum of total indices that a reader would take for a mistake
 _NO_DRIVER = "depends on no parameter that stands out."
 
 
@@ -67,6 +68,8 @@ def _dependence(result: xr.Dataset, name: str, introduced: set[str]) -> str:
         introduced.add(parameter)
     where = f", at {found.point}," if found.point else ""
     sentence = f"depends most{where} on {'; then on '.join(words)}."
+    if found.ranked_by == "ST" and leaders.clip(max=1).sum() > _PLAINLY_OVER_ALL:
+        sentence += " Shares overlap where parameters act together."
     if _is_order_in_doubt(found, leaders):
         sentence += " Their order is not certain from this many runs."
     return " ".join([sentence, *found.notes])
@@ -86,7 +89,7 @@ def _leaders(found: Drivers) -> xr.DataArray:
 def _effect(found: Drivers, index: xr.DataArray) -> str:
     size, own = index.item(), found.indices.sel(parameter=index.parameter)
     if found.ranked_by in ("ST", "shapley"):
-        words = f", behind {percent(min(size, 1))} of its variance"
+        words = f", behind {min(size, 1):.0%} of its variance"
         if (reach := own.get(f"{found.ranked_by}_conf")) is not None:
             words += f" ({max(size - reach.item(), 0):.0%} to {min(size + reach.item(), 1):.0%})"
         return words
