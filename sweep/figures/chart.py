@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter
 
-from ..analysis.labels import description_of, label_of, runs_per_point, unit_of
+from ..analysis.labels import description_of, grid_of, label_of, runs_per_point, unit_of
 from ..colours import COLOURS
 from ..designs.design import SCENARIO
 from ..store.dated import calendar_of
@@ -85,7 +85,7 @@ def panels(part: SubFigure, count: int = 1, rows: int = 1, **options: Any) -> li
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelsize=8)
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_formatter(FuncFormatter(_tick))
+            axis.set_major_formatter(FuncFormatter(tick))
             axis.label.set_size(9)
         panel.locator_params(axis="x", nbins=max(_TICKS_ACROSS * rows // len(axes), _FEWEST_TICKS))
     for spare in axes[count:]:
@@ -107,7 +107,7 @@ def letters_for(count: int) -> int:
     return LETTERS_ACROSS // math.ceil(count / rows_for(count))
 
 
-def _tick(value: float, _: object) -> str:
+def tick(value: float, _: object) -> str:
     return f"{value:,.10g}" if 1 <= abs(value) < 1e9 else figure(value, 8)
 
 
@@ -158,7 +158,7 @@ def scale_axis(panel: Axes, which: str, values: np.ndarray) -> None:
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     if low > 0 and high > _LOG_RATIO * low and middle < _LOG_MEDIAN * high:
         getattr(panel, f"set_{which}scale")("log")
-        getattr(panel, f"{which}axis").set_major_formatter(FuncFormatter(_tick))
+        getattr(panel, f"{which}axis").set_major_formatter(FuncFormatter(tick))
 
 
 def facets(array: xr.DataArray, dim: str | None) -> list[tuple[str, xr.DataArray]]:
@@ -202,7 +202,8 @@ def left_out(result: xr.Dataset, shown: xr.DataArray, drawn: Iterable[str | None
     ]
     draws = runs_per_point(result)
     if shown.sizes["draw"] < draws:
-        words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs in each scenario.")
+        where = " at each setting" if grid_of(result) else ""
+        words.append(f"From {shown.sizes['draw']:,} of the {draws:,} runs{where}.")
     if gaps := float(np.isnan(shown.values).mean()):
         words.append(
             f"Left out: {percent(gaps)} of the values, which are failed, unfinished, undefined or "

@@ -1,6 +1,5 @@
 """Scenarios side by side: one output in each, with its interval."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -13,7 +12,8 @@ from ..analysis.labels import outputs_of, strata_of
 from ..analysis.thinning import means, quantiles, thinned
 from ..colours import BLUE, FAILED
 from ..designs.design import SCENARIO
-from ..wording import figure, percent
+from ..findings.phrases import estimate
+from ..wording import percent
 from .chart import (
     FAN_QUANTILES,
     LETTERS_ACROSS,
@@ -30,7 +30,6 @@ from .chart import (
 from .scenarios import numeric_axes, scenarios_in
 
 _MARGIN, _ROW = 1.4, 0.45  # inches
-_DIGITS = 3
 
 
 def charts(result: xr.Dataset) -> Iterator[Chart]:
@@ -75,9 +74,7 @@ def _interval(panel: Axes, place: int, values: np.ndarray) -> str:
         return "no value"
     panel.hlines([place, place], [low, first], [high, third], color=BLUE, linewidth=[1.2, 5])
     panel.plot(middle, place, "o", color="black", markersize=6)
-    if math.isclose(low, high):
-        return _rounded(middle)
-    return f"{_rounded(middle)} ({_rounded(low)} to {_rounded(high)})"
+    return estimate([low, middle, high])
 
 
 def _share(panel: Axes, place: int, values: np.ndarray) -> str:
@@ -88,10 +85,6 @@ def _share(panel: Axes, place: int, values: np.ndarray) -> str:
     if len(values) > 1:
         return percent(share)
     return "yes" if share else "no"
-
-
-def _rounded(value: float) -> str:
-    return figure(float(f"{value:.{_DIGITS}g}"), _DIGITS)
 
 
 def _note(panel: Axes, place: int, words: str, is_beside: bool) -> None:

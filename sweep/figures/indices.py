@@ -12,6 +12,7 @@ from matplotlib.figure import SubFigure
 from ..analysis.drivers import Drivers, drivers
 from ..analysis.indices.methods import SENSITIVITY_DESIGNS
 from ..analysis.labels import described, outputs_of, score_of
+from ..analysis.resolution import UNRESOLVED
 from ..colours import BLUE, COLOURS, ORANGE
 from ..designs.design import SCENARIO
 from ..errors import InputError
@@ -81,6 +82,8 @@ def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
         for note in (
             one.notes if scenario in found else one.notes or ["It is the same in every run."]
         ):
+            if len(scenarios) > 1 and UNRESOLVED in note:  # they differ only in the counts
+                note = f"Left out: the times {UNRESOLVED}."
             notes.setdefault(note, []).append(scenario)
     words = _panels(result, found, part) if found else []
     if refusals:  # their reasons differ only in the counts

@@ -1,5 +1,6 @@
 """Curves and fans over time, and an output against a parameter."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +13,10 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
 from ..analysis.agreement import least_allowed
-from ..analysis.labels import outputs_of, runs_per_point, strata_of
+from ..analysis.comparison import spread_of_draws
+from ..analysis.labels import draws_in_a_group, outputs_of, runs_per_point, strata_of
 from ..analysis.overview import extent
-from ..analysis.thinning import means, quantiles, spaced, thinned
+from ..analysis.thinning import means, quantiles, thinned
 from ..colours import COLOURS, FAILED
 from ..designs.design import SCENARIO
 from .chart import (
@@ -46,11 +48,12 @@ _POINTS, _LINES, _FANS = 1000, 8, 3
 _MOST_MARKERS = 25
 _LEAST_VISIBLE = 0.05  # of the tallest curve
 _LEAST_HEIGHT = 1e-4  # of an axis, relative: less would magnify the error of the numbers
+_LINE_WIDTH = 0.005  # of the height of a panel
 _WHOLE_RUNS = 6  # in a panel, shared among its fans
 _BANDS = "The bands hold half of the runs, and 95% of them."
 _NO_SINGLE_RUN = (
     "The thick line is the median at each time. It is no single epidemic: runs peak at different "
-    "times, so its peak may be lower than theirs. The thin lines are a few whole runs."
+    "times, so its peak may be lower than theirs. The thin lines are a few whole runs, low to high."
 )
 
 
@@ -134,8 +137,32 @@ def _together(result: xr.Dataset, names: list[str], part: SubFigure) -> list[str
 
 
 def _whole_runs(panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, count: int) -> None:
-    """The same draws in every panel, and from all over the sample."""
-    panel.plot(x, values[:, spaced(values.shape[1], count)], color=colour, linewidth=0.5, alpha=0.8)
+    """One from each equal share of the runs, ranked by their peaks, so that they are typical."""
+    peaks = np.fmax.reduce(values, axis=0)
+    ranked = np.argsort(peaks)[: np.count_nonzero(~np.isnan(peaks))]  # NaN sort last
+    picks = [share[len(share) // 2] for share in np.array_split(ranked, count) if share.size]
+    panel.plot(x, values[:, picks], color=colour, linewidth=0.5, alpha=0.8)
+
+
+def _chances(
+    panel: Axes, x: np.ndarray, values: np.ndarray, colour: Any, marker: str, group: int
+) -> Any:
+    """The share of yes among values laid out (x, draw), in its 95% interval."""
+    low, high = np.transpose([spread_of_draws(runs, group, True).mean_interval for runs in values])
+    panel.fill_between(x, low, high, color=colour, alpha=BAND_OPACITY, linewidth=0)
+    return panel.plot(x, means(values), color=colour, marker=marker, markersize=4)[0]
+
+
+def _hidden_lines(shown: xr.DataArray, x: str, hue: str | None) -> str:
+    """A sentence if, in some panel, one line lies under another all the way."""
+    if hue is None:
+        return ""
+    known = shown.values[np.isfinite(shown.values)]
+    width = _LINE_WIDTH * np.ptp(known) if known.size else 0
+    for one, other in itertools.combinations(shown.transpose(hue, ...), 2):
+        if (abs(one - other) <= width).all(x).any():
+            return "Some lines coincide, and the later in the key hides the earlier."
+    return ""
 
 
 def _lines(result: xr.Dataset, name: str, layout: Layout, part: SubFigure) -> list[str]:
@@ -148,14 +175,18 @@ def _lines(result: xr.Dataset, name: str, layout: Layout, part: SubFigure) -> li
     least = None if is_drawn or x == "time" else least_allowed(result)
     key: dict[str, Any] = {}
     fits = None if least is None else thinned(result, "log_likelihood", most) >= least
-    along = shown[x].values
+    along, group = shown[x].values, draws_in_a_group(result)
     marker = "o" if len(along) <= _MOST_MARKERS else ""
     axes = panels(part, layout.panels, rows_for(layout.panels), sharey=True)
     for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
         for colour, (label, line) in zip(colours(shown, hue), facets(facet, hue), strict=True):
             values = line.transpose(x, ...).values.reshape(len(along), -1)
-            if yes_no:
-                key[label] = panel.plot(along, means(values), color=colour, marker=marker, ms=4)[0]
+            if yes_no and is_drawn:
+                key[label] = _chances(panel, along, values, colour, marker, group)
+            elif yes_no:  # there is nothing between no and yes
+                key[label] = panel.step(
+                    along, values[:, 0], where="mid", color=colour, marker=marker, ms=4
+                )[0]
             else:
                 key[label] = fan(panel, along, values, colour, marker)
             if is_fan:
@@ -182,13 +213,18 @@ def _lines(result: xr.Dataset, name: str, layout: Layout, part: SubFigure) -> li
     if top - bottom < (least_height := _LEAST_HEIGHT * abs(top)):
         axes[0].set_ylim(bottom - least_height, top + least_height)
     if yes_no:
-        axes[0].set(
-            ylim=(-0.05, 1.05), ylabel=text(f"{name}: {'probability' if is_drawn else '1 is yes'}")
-        )
+        axes[0].set_ylim(-0.05, 1.05)
+        if is_drawn:
+            axes[0].set_ylabel(text(f"{name}: probability"))
+        else:
+            axes[0].set_yticks([0, 1], ["no", "yes"])
     if fits is not None:
         key[FITS] = Line2D([], [], color="black", marker="o", markersize=3, linestyle="")
     legend(part, key)
-    words = []
-    if is_drawn and not yes_no:
+    if not is_drawn:
+        words = [_hidden_lines(shown, x, hue)]
+    elif yes_no:
+        words = ["The line is the share of runs in which it holds, and the band its 95% interval."]
+    else:
         words = [_NO_SINGLE_RUN if is_fan else "The line is the median.", _BANDS]
     return [*words, cut, left_out(result, shown, [x, hue, split])]

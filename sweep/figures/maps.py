@@ -14,6 +14,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter
 
 from ..analysis.agreement import least_allowed
 from ..analysis.labels import outputs_of, score_of, strata_of
@@ -35,6 +36,7 @@ from .chart import (
     rows_for,
     scale_axis,
     text,
+    tick,
     title_of,
 )
 from .scenarios import numeric_axes, scenarios_in
@@ -112,7 +114,7 @@ def _map(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
     if has_two_colours:
         key |= {"yes": Patch(color=BLUE), "no": Patch(color=_NO)}
     else:
-        bar = part.colorbar(picture, ax=axes, pad=0.02)
+        bar = part.colorbar(picture, ax=axes, pad=0.02, format=FuncFormatter(tick))
         bar.set_label(text("probability" if yes_no else axis_label(result[name]), 42), size=9)
         bar.ax.tick_params(labelsize=8)
     if fits is not None:

@@ -39,6 +39,7 @@ from .chart import (
 from .scenarios import each_scenario, numeric_axes, scenarios_in, stacked
 
 _BINS, _DOTS, _MOST_BARS, _MOST_PARAMETERS = 50, 5000, 24, 8
+_MOST_HISTOGRAMS = 2 * MOST_PANELS  # two rows
 _MOST_VALUES = 10**6  # read for one chart
 _HISTOGRAM_HEIGHT, _BARS_HEIGHT, _ONE_ROW_HEIGHT, _TWO_ROWS_HEIGHT = 3.2, 2.6, 3.4, 5.4  # inches
 _WIDEST_COUNTS = 1e12  # over a wider range, being whole says nothing of a value
@@ -59,10 +60,8 @@ def charts(result: xr.Dataset) -> Iterator[Chart]:
             is_usual = ("replicate" in result.dims or not grid) and not score_of(result)
             is_usual &= not sample or sample.method != "morris"  # its levels are no draws
             is_usual &= not scenarios  # their comparison says the same
-            draw, height = (
-                partial(_histogram, result, name),
-                height_for(len(scenarios), _HISTOGRAM_HEIGHT),
-            )
+            draw = partial(_histogram, result, name)
+            height = height_for(_histogram_panels(result, name)[1], _HISTOGRAM_HEIGHT)
             yield Chart("histogram", name, f"{title}, from run to run", draw, height, is_usual)
         elif not grid and not scenarios:
             is_usual = bool(strata_of(result, name)) or len(names) == 1 or "time" not in result.dims
@@ -94,13 +93,19 @@ def bin_edges(values: np.ndarray) -> np.ndarray:
     return np.linspace(low - reach, high + reach, _BINS + 1)
 
 
-def _histogram(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
-    split = [*numeric_axes(result), *strata_of(result, name), None][0]
-    most = MOST_PANELS
+def _histogram_panels(result: xr.Dataset, name: str) -> tuple[str | None, int]:
+    """The dimension that gives the panels, and how many they are."""
     if scenarios := scenarios_in(result):
-        split, most = SCENARIO, len(scenarios)
-    shown = thinned(result, name, {str(split): most}, _MOST_VALUES)
-    count, edges = shown.sizes.get(str(split), 1), bin_edges(shown.values)
+        return SCENARIO, len(scenarios)
+    if dims := numeric_axes(result) + strata_of(result, name):
+        return dims[0], min(result.sizes[dims[0]], _MOST_HISTOGRAMS)
+    return None, 1
+
+
+def _histogram(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
+    split, count = _histogram_panels(result, name)
+    shown = thinned(result, name, {str(split): count}, _MOST_VALUES)
+    edges = bin_edges(shown.values)
     axes = panels(part, count, rows_for(count), sharey=True)
     for panel, (title, facet) in zip(axes, facets(shown, split), strict=True):
         histogram(panel, facet.values.ravel(), edges)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from ..analysis.labels import unit_of
 from ..analysis.thinning import quantiles, thinned
 from ..store.dated import calendar_of
 from ..wording import figure
@@ -33,11 +34,10 @@ def while_active(
         return result, ""
     kept = result.isel(time=np.flatnonzero(result.time.values <= end))
     calendar = calendar_of(result.time)
-    when = (
-        f"on {calendar.date_of(times[-1])}"
-        if calendar.origin
-        else f"at time {figure(times[-1], 4)}"
-    )
+    if calendar.origin:
+        when = f"on {calendar.date_of(times[-1])}"
+    else:
+        when = f"at {figure(times[-1], 4)} {unit_of(result.time)}".strip()
     return kept, f"Little changes from here to the end, {when}."
 
 

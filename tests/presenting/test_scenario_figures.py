@@ -80,6 +80,27 @@ def test_a_fan_shows_whole_runs_and_says_what_its_median_is():
     assert "no single epidemic" in words_of(figure)
 
 
+def test_whole_runs_are_spread_evenly_over_the_peaks():
+    result = run(LINE, 2, outputs={"X": "X"}, **sampled("lhs", 600))
+    _, *runs = sweep.plot(result, "X", "fan").axes[0].lines
+    ranks = [float((result.X.max("time") < x.get_ydata().max()).mean()) for x in runs]
+    np.testing.assert_allclose(ranks, (np.arange(6) + 0.5) / 6, atol=0.01)
+
+
+def test_a_comparison_has_the_digits_of_its_table():
+    result = run(LINE, 2, scenarios=PLANS, outputs={"end": "final(X)"}, **sampled("lhs", 200))
+    page = sweep.report(result)
+    notes = sweep.plot(result, "end", "comparison").axes[0].texts
+    assert notes and all(f"<td>{note.get_text()}</td>" in page for note in notes)
+
+
+def test_a_hidden_line_is_mentioned():
+    grid = {"a": [0, 1, 2], "b": [1, 2]}
+    result = run(LINE, 2, vary=grid, outputs={"start": "trough(X)", "end": "final(X)"})
+    assert "coincide" in words_of(sweep.plot(result, "start"))
+    assert "coincide" not in words_of(sweep.plot(result, "end"))
+
+
 def test_a_yes_no_map_has_two_colours_and_its_threshold_a_contour():
     result = run(LINE, 2, vary=GRID, outputs={"end": "final(X)", "high": "end > 3.05"})
     (panel,) = sweep.plot(result, "high").axes
