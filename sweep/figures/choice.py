@@ -5,8 +5,8 @@ import xarray as xr
 from ..analysis.labels import outputs_of, without_probes
 from ..analysis.overview import extent
 from ..errors import InputError, listing, nearest
-from ..store.provenance import FIT
-from . import comparison, fits, indices, lines, maps, spreads
+from ..store.provenance import FIT, FORECAST
+from . import comparison, fits, forecasts, indices, lines, maps, spreads
 from .chart import Chart
 
 _LEVEL = 1e-4  # relative: a smaller spread is what a search leaves over
@@ -16,7 +16,9 @@ def charts_for(
     result: xr.Dataset, output: str | None = None, kind: str | None = None
 ) -> list[Chart]:
     """In the order of the outputs, after those of the whole result."""
-    if FIT in result.attrs:
+    if FORECAST in result.attrs:
+        charts = list(forecasts.charts(result))
+    elif FIT in result.attrs:
         charts = list(fits.charts(result))
     else:
         sources, shown = (fits, comparison, maps, lines, spreads), without_probes(result)

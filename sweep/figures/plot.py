@@ -33,7 +33,7 @@ def plot(
         result: That of a run or a fit, or its path. To draw a part, slice it with `sel`.
         output: Draw only this output.
         kind: Draw only "curves", "fan", "response", "heatmap", "comparison", "histogram",
-            "bars", "scatter", "sensitivity", "fit" or "pairs".
+            "bars", "scatter", "sensitivity", "fit", "pairs" or "forecast".
         out: A .png, .svg or .pdf file to write as well.
         overwrite: Replace that file.
     """

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import xarray as xr
 
 from ..analysis.estimates import Estimated, estimates, method_name
-from ..analysis.labels import score_of
+from ..analysis.labels import score_of, unit_of
 from ..store.provenance import FIT
 from ..wording import counted, figure, span
 from .forms import Section, Statement, Table
-from .phrases import DIGITS, amount, called
+from .phrases import amount, called, supported
 
 
 def fit_line(result: xr.Dataset) -> Statement:
@@ -50,6 +50,8 @@ def estimate_sentences(result: xr.Dataset) -> Iterator[str]:
             yield f"The data do not pin down {subject}: very different values fit about as well."
         else:
             value = amount(found.value, variable)
+            if found.interval:
+                value = f"{_figures(found)[1]} {unit_of(variable)}".strip()
             yield f"The data put {subject} at {value}{_certainty(result, found)}."
 
 
@@ -59,10 +61,17 @@ def _certainty(result: xr.Dataset, found: Estimated) -> str:
     words = ""
     if found.interval:
         kind = "probability" if "draw" in result.dims else "confidence"
-        words = f". With 95% {kind} it lies from {span(found.interval, DIGITS)}"
+        low, _, high = _figures(found)
+        ends = f"{low} to {high}" if low != high else span(found.interval)
+        words = f". With 95% {kind} it lies from {ends}"
     if found.is_fitted and _flag(result, "reaches_bound", found.name, default=False):
         words += ", where the range that was searched ends: the data may allow more"
     return words
+
+
+def _figures(found: Estimated) -> list[str]:
+    assert found.interval
+    return supported([found.interval[0], found.value, found.interval[1]])
 
 
 def _flag(result: xr.Dataset, flag: str, parameter: str, default: bool) -> bool:

@@ -62,7 +62,7 @@ def fit(
         out: Where to save the result as well: a Zarr store, or a .nc, .csv or .parquet file.
         backend: As for `run`.
         threads: How many; by default, one for each core.
-        chains: The walkers of "mcmc".
+        chains: How many, for "mcmc".
         draws: For each chain. By default "mcmc" goes on until it has converged.
         tolerance: The squared error at which "abc" stops, if there is no noise.
         overwrite: Replace a result that `out` already holds.

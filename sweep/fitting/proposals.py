@@ -67,7 +67,7 @@ class Mover:
     def step(self, population: Population, demand: Demand) -> int:
         """Returns how many moved."""
         random, (count, size) = self._random, population.free.shape
-        kinds = random.choice(len(self._chances), count, p=self._chances)
+        kinds = np.asarray(random.choice(len(self._chances), count, p=self._chances))
         is_renewed = kinds < len(_RENEWALS)
         white = (population.free - self._mean) @ self._whitener.T
         distance = (white**2).sum(axis=1)

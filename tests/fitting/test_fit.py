@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import sweep
 from sweep.designs.distributions import DISTRIBUTIONS
-from sweep.fitting.space import Space
+from sweep.fitting.scales import Scale
 
 SCHOOL = CONFIGS / "boarding_school"
 LINE = "a = 1\nb = 1\nX(0) = a\n-> X = b"
@@ -132,12 +132,14 @@ def test_abc_with_chance_in_the_run_and_in_the_data():
     ],
 )
 def test_each_prior_density_gives_its_own_quantiles(name, arguments):
-    law, box = DISTRIBUTIONS[name][1](**arguments), (np.arange(20000)[:, None] + 0.5) / 20000
-    space = Space({"x": law})
-    mass = np.cumsum(np.exp(space.log_prior(box)))
-    found = np.interp(LEVELS, mass / mass[-1], box[:, 0])[:, None]
-    np.testing.assert_allclose(found, space.at_quantiles(np.c_[LEVELS]), atol=1e-4)
-    np.testing.assert_allclose(space.values(found)["x"], law(np.array(LEVELS)), rtol=5e-3)
+    law = DISTRIBUTIONS[name][1](**arguments)
+    scale, free = Scale(law), np.linspace(-20, 20, 400_001)
+    with np.errstate(all="ignore"):
+        mass = np.cumsum(np.nan_to_num(np.exp(scale.log_prior(free))))
+    found = np.interp(LEVELS, mass / mass[-1], free)
+    drawn = scale.at_quantiles(np.array(LEVELS), np.random.default_rng(1))
+    np.testing.assert_allclose(found, drawn, atol=1e-4)
+    np.testing.assert_allclose(scale.value(found), law(np.array(LEVELS)), rtol=5e-3)
 
 
 def test_one_prevalence_gives_a_ridge():
