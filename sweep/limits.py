@@ -21,6 +21,7 @@ RUNS = 10**12
 SCENARIOS = 200
 DRAWN_CELLS = 2000  # of one key of `vary`
 KNOTS = 500  # of one `interpolate`
+PERIODS = 10_000  # of a forecast
 FITTED = 50  # parameters
 
 

@@ -20,6 +20,7 @@ from .formula import Formula, comment, number, statement
 from .naming import Naming
 from .stand_ins import traceable
 from .symbolic import Symbol, UntraceableError, formula_of, symbols
+from .unpacking import names_in_order
 
 _TIME = ("t", "time", "times", "tt", "t_", "_t", "_")
 _STATE = ("y", "x", "u", "z", "state", "states")
@@ -58,9 +59,9 @@ def from_function(
     call = _caller(function, list(values))
 
     given = {key: symbols(names[key]) for key in values}
-    slopes = _slopes(
-        lambda: call(traceable(function), Symbol(Formula("t")), symbols(states), given), len(states)
-    )
+    arguments = traceable(function), Symbol(Formula("t")), symbols(states), given
+    with names_in_order(function, names):
+        slopes = _slopes(lambda: call(*arguments), len(states))
     title = (
         (inspect.getdoc(function) or "").partition("\n")[0] if inspect.isroutine(function) else ""
     )
@@ -156,7 +157,7 @@ def _slopes(trace: Callable[[], Any], count: int) -> list[Any]:
         )
         problem, cure = (
             f"the function cannot be traced: {error!r}",
-            "Use arithmetic and NumPy's functions.",
+            "Use arithmetic and NumPy's elementwise functions, or add this part to the text afterwards.",
         )
         if isinstance(cause, UntraceableError):
             problem, cure = cause.args

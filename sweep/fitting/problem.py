@@ -28,7 +28,7 @@ def read_problem(recipe: Recipe) -> Problem:
     vary, observe = recipe.section("vary"), recipe.section("observe")
     for key in ("scenarios", "find"):
         if recipe.section(key).value:
-            cure = "Fit without it. Then run it on the fit's draws: 'sample: {method: table, from: ...}'."
+            cure = "Fit without it. Then use it in a forecast, or with 'sample: {method: table, from: ...}'."
             raise InputError(f"a fit has no '{key}'", recipe.section(key).where, cure)
     if recipe.has("correlate"):
         cure = "Remove it. For a correlated prior, define one parameter from the other and a third."

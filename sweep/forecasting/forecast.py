@@ -111,7 +111,7 @@ def _check(posterior: xr.Dataset, draws: int) -> None:
 def _scenarios(given: Scenarios | None) -> Entry | None:
     if not given:
         return None
-    if isinstance(given, Mapping):
+    if not isinstance(given, str | os.PathLike):
         return from_python(given, "scenarios")
     root = from_yaml(
         Source(str(given), read_text(Path(given), limits.TEXT_BYTES), Path(given).parent)
@@ -140,7 +140,7 @@ def _labelled(onward: Onward, seed: int) -> xr.Dataset:
         output, seen = track.seen.output, track.seen
         name = re.sub(r"\W+", "_", output.name).strip("_")
         name += f"_{number + 1}" if name in variables else ""
-        data = seen.values if seen.tested is None else seen.values / np.maximum(seen.tested, 1)
+        data = _as_shares(seen.values, seen.tested)
         attrs = {"long_name": output.description} if output.description else {}
         dims = ("time", *output.axes)
         predicted = _with_noise(track, [seed, number])
@@ -203,7 +203,11 @@ def _with_noise(track: Track, seed: list[int]) -> Doubles:
         )
     is_past = ~np.isnan(seen.values)
     drawn[1:, :, is_past] = drawn[:1, :, is_past]
-    return drawn if seen.tested is None else drawn / np.maximum(seen.tested, 1)
+    return _as_shares(drawn, seen.tested)
+
+
+def _as_shares(counts: Doubles, tested: Doubles | None) -> Doubles:
+    return counts if tested is None else counts / np.where(tested > 0, tested, np.nan)
 
 
 def _placed(rows: Doubles, track: Track, times: Doubles) -> Doubles:

@@ -22,10 +22,10 @@ from ..study.observations import Observation
 from ..study.recipe import Recipe
 from ..study.study import Study, read_study
 from ..study.values import expression
-from .periods import carried_on, coming_times
+from .periods import carried_on, coming_times, spacing_of
 
 _MOST_RATES = 4
-_JUST_AFTER = 1e-9  # of the run: a scenario leaves the last observation alone
+_JUST_BEFORE = 1e-9  # of the run: a fixed step that starts as the data end is a scenario's
 _SAME = 1e-5
 
 
@@ -58,25 +58,43 @@ def run_onward(
     if not series:
         raise InputError("this fit observed no series, so there is nothing to carry on", None, "")
     last = max(float(np.max(seen.times)) for seen in series if seen.times is not None)
-    length = fitted.system.expressions.number(expression(from_python(_in_words(ahead), "ahead")))
-    is_date = "-" in str(ahead)[1:] and str(ahead)[:4].isdigit()
-    coming = [
-        coming_times(seen, length if is_date else last + length, fitted.clock.calendar)
-        for seen in series
-    ]
-    recipe = _recipe(recipe_of(posterior), fitted, draws, max(times[-1] for times in coming))
+    coming = _coming(fitted, series, ahead, last)
+    recipe = _recipe(recipe_of(posterior), fitted, draws, np.concatenate(coming).max())
     if scenarios is None:
         return _run(read_study(recipe), coming, last)
     planned = replace(recipe, sections=recipe.sections | {"scenarios": scenarios})
+    begin, cure = last - _JUST_BEFORE * (last - fitted.clock.start), "Let it begin after the data."
     try:
-        study = read_study(
-            replace(planned, scenarios_begin=last + _JUST_AFTER * (last - fitted.clock.start))
-        )
-    except InputError:  # such as the time of an event, which cannot change during a run
+        study = read_study(replace(planned, scenarios_begin=begin))
+    except InputError:
         study = read_study(planned)
+        cure = (
+            "These scenarios set a value that cannot change during a run, such as an event's time, so "
+            "all hold from the start. Forecast those that change a rate apart from them."
+        )
     onward = _run(study, coming, last)
-    _refuse_another_past(onward, _run(read_study(recipe), coming, last), scenarios)
+    if not study.design.replicates:  # else the streams differ, and there is nothing to compare
+        _keep_the_past(onward, _run(read_study(recipe), coming, last), scenarios, cure)
     return onward
+
+
+def _coming(fitted: Study, series: list[Observation], ahead: Any, last: float) -> list[Doubles]:
+    """For each series. One that is too sparse to reach a time within `ahead` has none."""
+    calendar = fitted.clock.calendar
+    end = fitted.system.expressions.number(expression(from_python(_in_words(ahead), "ahead")))
+    is_date = "-" in str(ahead)[1:] and str(ahead)[:4].isdigit()
+    coming = []
+    for seen in series:
+        whole_day = calendar.day if seen.since is not None else 0  # a count covers its last date
+        coming.append(coming_times(seen, end + (whole_day if is_date else last), calendar))
+    if any((times > last).any() for times in coming):
+        return coming
+    if not (spacings := [x for x in map(spacing_of, series) if x > 0]):
+        cure = "Project the posterior with a study: 'sample: {method: table}'."
+        raise InputError("the data are of one time, so they have no spacing", None, cure)
+    spacing, ending = f"{min(spacings):g} {fitted.model.unit}", calendar.date_of(last)
+    problem = f"that is 0 periods: the data are {spacing} apart, and end at {ending}"
+    raise InputError(problem, None, "Look further ahead, with a unit such as '4 weeks'.")
 
 
 def _in_words(ahead: Any) -> Any:
@@ -131,7 +149,7 @@ def _run(study: Study, coming: list[Doubles], last: float) -> Onward:
         replace(study, design=design, outputs=[], observations=asked)
     ).modelled(request)
     runs = (len(design.scenarios) or 1, design.sizes["sample"])
-    found = iter(array.T.reshape(*runs, -1) for array in arrays)
+    found = iter(array.T.reshape(*runs, -1).copy() for array in arrays)
     tracks = [Track(seen, next(found), [next(found) for _ in seen.arguments]) for seen in carried]
     along = [(rate, next(found).reshape(*runs, -1, len(times))) for rate in rates]
     return Onward(study, last, times, tracks, along, status.reshape(runs))
@@ -146,20 +164,15 @@ def _at_all_times(study: Study, output: Output, times: Doubles) -> Observation:
     )
 
 
-def _refuse_another_past(onward: Onward, as_fitted: Onward, scenarios: Entry) -> None:
-    if onward.study.design.replicates:  # its streams differ, and there is nothing to compare
-        return
+def _keep_the_past(onward: Onward, as_fitted: Onward, scenarios: Entry, cure: str) -> None:
+    """The last observation is the fit's, though a scenario's values hold at its very time."""
     for track, usual in zip(onward.tracks, as_fitted.tracks, strict=True):
-        is_past = ~np.isnan(track.seen.values)
+        assert track.seen.times is not None
+        is_past, is_last = track.seen.times < onward.last, track.seen.times == onward.last
         ours, theirs = track.mean[..., is_past], usual.mean[..., is_past]
-        differs = abs(ours - theirs) > _SAME * np.nanmax(
-            abs(theirs), axis=-1, keepdims=True, initial=0
-        )
-        for entry, has_changed in zip(
-            scenarios.items().values(), differs.any(axis=(1, 2)), strict=True
-        ):
+        scale = np.nanmax(abs(theirs), axis=-1, keepdims=True, initial=0)
+        changed = (abs(ours - theirs) > _SAME * scale).any(axis=(1, 2))
+        for entry, has_changed in zip(scenarios.items().values(), changed, strict=True):
             if has_changed:
-                cure = (
-                    "A forecast's scenarios begin after the data. Change a rate, or a later time."
-                )
                 raise InputError("this scenario would change what was observed", entry.where, cure)
+        track.mean[..., is_last] = usual.mean[..., is_last]

@@ -1,62 +1,73 @@
 """A set of observations, carried on past its last at its own spacing."""
 
-import datetime
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from .. import limits
 from ..kernels.batch import Doubles
 from ..reading.calendar import Calendar
 from ..study.observations import Observation
 
-_SLACK = 0.06  # of a period: 2 months ahead is two calendar months, whatever their lengths
-_MOST_PERIODS = 10_000
-_DAYS_OF_A_MONTH = 28, 31
+_SLACK = 0.06  # of a period
+_MONTH, _UNEVEN = 365 / 12, 3  # days: calendar months differ from the unit by up to so many
+
+
+def spacing_of(seen: Observation) -> float:
+    """The usual time from one row to the next, with or without a value. NaN if there is one time."""
+    assert seen.times is not None
+    gaps = np.diff(np.unique([*seen.times, *seen.missed]))
+    if not gaps.size and seen.since is not None:
+        gaps = seen.times - seen.since
+    return _usual(gaps[gaps > 0])
 
 
 def coming_times(seen: Observation, end: float, calendar: Calendar) -> Doubles:
     """The ends of the periods after the last observation, up to `end`."""
     assert seen.times is not None
-    past = np.unique(seen.times)
-    gaps = np.diff(past) if len(past) > 1 or seen.since is None else seen.times - seen.since
-    if not gaps.size:
-        problem = f"'{seen.output.name}' was observed at one time, so its data have no spacing"
-        raise InputError(
-            problem, None, "Project the posterior with a study: 'sample: {method: table}'."
-        )
-    spacing = float(np.quantile(gaps, 0.5, method="lower"))
-    count = int((end - past[-1]) / spacing + _SLACK)
-    if not 1 <= count <= _MOST_PERIODS:
-        problem = (
-            f"that is {count:,} periods of '{seen.output.name}', whose data are {spacing:g} apart"
-        )
-        raise InputError(problem, None, f"Choose 'ahead' for 1 to {_MOST_PERIODS:,} of them.")
-    if calendar.origin and _DAYS_OF_A_MONTH[0] <= spacing / calendar.day <= _DAYS_OF_A_MONTH[1]:
-        dates = [calendar.origin + time * calendar.unit for time in past]
-        if all((date + datetime.timedelta(hours=1)).day == 1 for date in dates):
-            first = np.datetime64(dates[-1] + datetime.timedelta(hours=1), "M")
-            months = (first + np.arange(1, count + 1)).astype("datetime64[s]").tolist()
-            return np.array([(month - calendar.origin) / calendar.unit for month in months])
-    return np.asarray(past[-1] + spacing * np.arange(1, count + 1))
+    last, spacing = seen.times.max(), spacing_of(seen)
+    if np.isnan(spacing):
+        return np.empty(0)
+    count = max(int((end - last) / spacing + _SLACK), 0)
+    limits.check(count, limits.PERIODS, "periods ahead", None, "Choose a nearer 'ahead'.")
+    by_calendar = _by_calendar(np.unique(seen.times), spacing, end, calendar)
+    return last + spacing * np.arange(1, count + 1) if by_calendar is None else by_calendar
+
+
+def _by_calendar(past: Doubles, spacing: float, end: float, calendar: Calendar) -> Doubles | None:
+    """If the data keep to one day of the month, or to its last, so do the coming times."""
+    import pandas as pd
+
+    month, slack = _MONTH * calendar.day, _UNEVEN * calendar.day
+    months = round(spacing / month)
+    if not calendar.origin or not months or abs(spacing - months * month) > slack:
+        return None
+    dates = pd.DatetimeIndex([calendar.date_of(time) for time in past])
+    are_ends = dates.is_month_end.all()
+    if not are_ends and dates.day.nunique() > 1:
+        return None
+    steps = range(months, int((end - past[-1]) / month) + 2, months)
+    coming = [
+        dates[-1] + (pd.offsets.MonthEnd(x) if are_ends else pd.DateOffset(months=x)) for x in steps
+    ]
+    times = np.array([(date.to_pydatetime() - calendar.origin) / calendar.unit for date in coming])
+    return times[times <= end + slack]
 
 
 def carried_on(seen: Observation, coming: Doubles) -> Observation:
-    """With a row for each observed stratum at each coming time. As many are tested as last were."""
+    """With a row for each observed stratum at each coming time: of the usual length and number tested."""
     assert seen.times is not None
+    if not coming.size:
+        return seen
     cells = np.unique(seen.cells)
-    lasts = np.array([np.where(seen.cells == cell, seen.times, -np.inf).argmax() for cell in cells])
     since = tested = None
     if seen.since is not None:
-        starts = np.r_[seen.times.max(), coming[:-1]]
-        length = seen.times[lasts[0]] - seen.since[lasts[0]]
-        if (
-            abs(length / (coming[0] - starts[0]) - 1) > 2 * _SLACK
-        ):  # as of a week's count on each day
-            starts = coming - length
-        since = np.r_[seen.since, np.tile(starts, len(cells))]
+        starts, length = np.r_[seen.times.max(), coming[:-1]], _usual(seen.times - seen.since)
+        do_adjoin = abs(length / spacing_of(seen) - 1) < 2 * _SLACK
+        since = np.r_[seen.since, np.tile(starts if do_adjoin else coming - length, len(cells))]
     if seen.tested is not None:
-        tested = np.r_[seen.tested, np.repeat(seen.tested[lasts], len(coming))]
+        usual = [_usual(seen.tested[(seen.cells == cell) & (seen.tested > 0)]) for cell in cells]
+        tested = np.r_[seen.tested, np.repeat(np.nan_to_num(usual), len(coming))]
     return replace(
         seen,
         values=np.r_[seen.values, np.full(len(cells) * len(coming), np.nan)],
@@ -65,3 +76,8 @@ def carried_on(seen: Observation, coming: Doubles) -> Observation:
         times=np.r_[seen.times, np.tile(coming, len(cells))],
         since=since,
     )
+
+
+def _usual(values: Doubles) -> float:
+    """A median that is one of them, so that an odd period, such as a partial last week, has no say."""
+    return float(np.quantile(values, 0.5, method="lower")) if values.size else np.nan

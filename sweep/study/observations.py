@@ -53,6 +53,7 @@ class Observation:
     times: Doubles | None
     since: Doubles | None  # where each reporting interval begins, if incidence is observed
     incidences: frozenset[Node]
+    missed: tuple[float, ...] = ()  # the times of the gaps
 
     def modelled(self, value: Node, times: Doubles) -> Node:
         """`value` at each observation. `times` are those that the kernel saves."""
@@ -159,6 +160,7 @@ def read_observation(
         None if times is None else times[present],
         None if since is None else since[present],
         incidences,
+        () if times is None else tuple(times[~present & ~np.isnan(times)]),
     )
 
 

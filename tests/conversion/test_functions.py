@@ -155,3 +155,15 @@ def test_madonnas_steps():
 def test_what_madonna_has_and_we_lack_is_named(line, words):
     with pytest.raises(sweep.InputError, match=words):
         sweep.convert(f"INIT x = 1\n{line}\n")
+
+
+def test_values_named_in_another_order_than_they_are_unpacked_are_refused():
+    def slopes(t, y, p):
+        (S, R), (gamma, omega) = y, p
+        return omega * R - gamma * S, gamma * S - omega * R
+
+    start, parameters = {"S": 9, "R": 1}, {"gamma": 0.1, "omega": 0.3}
+    with pytest.raises(sweep.InputError, match="'R' gets what was given as 'S'"):
+        sweep.convert(slopes, start=dict(reversed(start.items())), parameters=parameters)
+    with pytest.raises(sweep.InputError, match="'omega' gets what was given as 'gamma'"):
+        sweep.convert(slopes, start=start, parameters=dict(reversed(parameters.items())))

@@ -91,7 +91,7 @@ def with_the_named_step(model, stop, **sections):
     solver = {"method": "binomial", "replicates": 200}
     with pytest.warns(sweep.SweepWarning, match="hazard x step") as caught:
         run(model, stop, solver=solver, seed=1, **sections)
-    step = re.search(r"Use 'step: (.*?)'", str(caught[0].message))[1]
+    step = re.search(r'Use "step": "?([\w.]+(?: \w+)?)', str(caught[0].message))[1]
     return run(model, stop, solver=solver | {"step": step}, seed=1, **sections)
 
 

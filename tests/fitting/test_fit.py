@@ -138,8 +138,8 @@ def test_each_prior_density_gives_its_own_quantiles(name, arguments):
         mass = np.cumsum(np.nan_to_num(np.exp(scale.log_prior(free))))
     found = np.interp(LEVELS, mass / mass[-1], free)
     drawn = scale.at_quantiles(np.array(LEVELS), np.random.default_rng(1))
-    np.testing.assert_allclose(found, drawn, atol=1e-4)
-    np.testing.assert_allclose(scale.value(found), law(np.array(LEVELS)), rtol=5e-3)
+    np.testing.assert_allclose(found, np.sort(drawn), atol=1e-4)
+    np.testing.assert_allclose(np.sort(scale.value(found)), law(np.array(LEVELS)), rtol=5e-3)
 
 
 def test_one_prevalence_gives_a_ridge():

@@ -63,6 +63,70 @@ def test_what_is_no_posterior_is_refused(posterior):
         sweep.forecast(posterior, "2 days")
 
 
+def ahead_of(seen, ahead, start="2025-01-01", more=None):
+    """The forecast of arrivals at 10 a day, as it is past the data."""
+    observe = {"cases": seen | {"noise": "poisson"}} | (more or {})
+    fitted = arrivals() | {"time": {"start": start, "stop": 2000}, "observe": observe}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sweep.SweepWarning)
+        posterior = sweep.fit(
+            fitted | {"vary": {"rate": "uniform(9.999, 10.001)"}}, "mcmc", draws=8
+        )
+        result = sweep.forecast(posterior, ahead, draws=50)
+    return result.isel(time=result.time > result.attrs["forecast_after"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seen", "times"),
+    [
+        ({"from": [0, 7, 14, 21], "time": [7, 14, 21, 24], "value": [70, 70, 70, 30]}, [31, 38]),
+        ({"time": [7, 14, 21, 35], "value": [70, 70, 70, 140]}, [42, 49]),
+        ({"time": [7, 14, 21, 28, 35], "value": [70, "NA", 70, "NA", 70]}, [42, 49]),
+    ],
+)
+def test_odd_periods_and_gaps_do_not_shape_the_coming_ones(seen, times):
+    coming = ahead_of(seen, "2 weeks")
+    assert coming.time.values == approx(times)
+    assert coming.cases.values == approx(70, rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("past", "ahead", "dates"),
+    [
+        (["2025-07", "2025-08"], "12 months", pd.date_range("2025-10-01", "2026-09-01", freq="MS")),
+        (["2025-07", "2025-08"], "2025-10-31", ["2025-10-01", "2025-11-01"]),
+        (["2025-07-31", "2025-08-31"], "3 months", ["2025-09-30", "2025-10-31", "2025-11-30"]),
+        (["2026-01-01", "2027-01-01"], "2 years", ["2028-01-01", "2029-01-01"]),
+    ],
+)
+def test_months_and_years_follow_the_calendar(past, ahead, dates):
+    coming = ahead_of({"time": past, "value": [310, 310]}, ahead)
+    assert list(pd.DatetimeIndex(coming.date)) == list(pd.DatetimeIndex(dates))
+
+
+@pytest.mark.slow
+def test_a_lone_survey_and_a_week_with_no_tests():
+    survey = {"time": [3], "value": [30], "noise": "poisson"}
+    tests = {"time": [7, 14], "value": [5000, 0], "of": [10_000, 0], "noise": "binomial"}
+    more = {"X": survey, "X / (2 * X + 1e-9)": tests}
+    coming = ahead_of({"time": [7, 14], "value": [70, 70]}, "1 week", more=more)
+    assert coming.X.isnull().all()
+    assert coming.X_2_X_1e_9_predicted.values == approx(0.5, abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_scenario_holds_from_the_first_step_after_the_data():
+    observe = {"seen": {"time": [1, 2, 3, 4], "value": [20, 40, 80, 160], "noise": "poisson"}}
+    model = "g = 2\nshare = 1\nX(0) = 10\nX_{t+1} = g * X_t"
+    sections = {"vary": {"g": "uniform(1.999, 2.001)"}, "outputs": {"seen": "share * X"}}
+    posterior = sweep.fit(study(model, 4, seed=1, observe=observe, **sections), "mcmc")
+    result = sweep.forecast(posterior, 2, {"level": {"g": 1}, "half seen": {"share": 0.5}})
+    expected = [[20, 40, 80, 160, 160, 160], [20, 40, 80, 160, 160, 320]]
+    np.testing.assert_allclose(result.seen.mean("sample"), expected, rtol=1e-3)
+
+
 @pytest.mark.slow
 def test_a_model_that_misses_its_data_is_warned_of():
     rising = sweep.fit(arrivals([5, 9, 22, 41, 80, 170, 300, 650]), "mcmc")
@@ -168,7 +232,7 @@ def test_two_years_of_londons_measles(shared):
     }
     outputs = {"cases": "0.5 * incidence(onset)"}
     fitted = study(MEASLES, 728, vary=vary, seed=1, outputs=outputs, observe={"cases": seen})
-    posterior = sweep.fit(fitted, "mcmc")
+    posterior = sweep.fit(fitted, "mcmc", chains=64, threads=1)
     assert posterior.r_hat <= 1.01 and posterior.ess >= 400
     low, high = sweep.forecast(posterior, "4 weeks").cases_predicted.quantile(
         [0.025, 0.975], "sample"

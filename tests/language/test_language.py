@@ -97,7 +97,7 @@ def test_any_text_is_a_model_or_an_input_error(text):
         ("S = 2", "S", "defined twice"),
         ("x = x + 1", "x", "circle: x needs x"),
         ("x = 3 dayz", "dayz", "Did you mean 'days'"),
-        ("x = beta S", "S", "write *"),
+        ("x = beta 2", "2", "write *"),
         ("x = 2 * * 3", "*", "not expected"),
         ("x = 0,5", ",", "decimal point"),
         ("x = (1 + 2", "(", "never closed"),

@@ -100,7 +100,7 @@ def test_a_fit_is_drawn_over_its_data():
     curve, data = sweep.plot(best).axes[0].lines
     errors = np.interp(data.get_xdata(), *curve.get_data()) - data.get_ydata()
     assert errors @ errors == pytest.approx(4121.94, rel=0.005)
-    assert "at 1.67. With 95% confidence" in headlines(best)[0].text
+    assert "at 1.669. With 95% confidence" in headlines(best)[0].text
     posterior = sweep.fit(study(LINE, 2, **drawn("qmc"), observe=SEEN), "abc", draws=200)
     assert [chart.kind for chart in charts_for(posterior)] == ["fit", "pairs"]
     assert len(sweep.plot(posterior, kind="pairs").axes) == 3
