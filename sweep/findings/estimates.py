@@ -59,6 +59,8 @@ def _certainty(result: xr.Dataset, found: Estimated) -> str:
     if not found.is_fitted and "identified" in result and not result.identified.all():
         return ", but other fits that are as good may give other values"
     words = ""
+    if not found.is_fitted and "draw" not in result.dims:
+        words = ". That is the best fit's value: for its interval, fit by 'mcmc'"
     if found.interval:
         kind = "probability" if "draw" in result.dims else "confidence"
         low, _, high = _figures(found)

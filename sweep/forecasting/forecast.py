@@ -83,7 +83,7 @@ def forecast_from(
     attrs = {
         key: posterior.attrs[key] for key in (FIT, "parameters", "noise_parameters", "observations")
     }
-    result.attrs = attrs | {FORECAST: onward.last}
+    result.attrs = attrs | {FORECAST: onward.last, "ahead": str(ahead)}
     result.attrs["scenarios"] = json.dumps(planned.bare() if planned else {}, ensure_ascii=False)
     notes += doubts_of(result)
     result.attrs |= replace(provenance, outputs=list(map(str, result)), warnings=notes).attrs()

@@ -31,21 +31,18 @@ _MOST_FIGURES = 16
 def page(result: xr.Dataset, path: Path) -> str:
     provenance, study = Provenance.read(result.attrs), study_behind(result)
     model, charts = study.model, charts_for(result)
-    verb = f"fit --method {result.attrs[FIT]}" if FIT in result.attrs else "run"
     written = provenance.study | ({} if provenance.seed is None else {"seed": str(provenance.seed)})
     troubles, told = trouble(result), without_probes(result)
     if FORECAST in result.attrs:
-        comparisons, guide = (
-            list(forecast_tables(result)),
-            Statement("Medians, with their intervals."),
-        )
+        comparisons = list(forecast_tables(result))
+        guide = Statement("Medians, with their intervals.")
     else:
         comparisons = list(comparison(told))
         guide = how_to_read(told) if comparisons else Statement("")
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return pages.from_string(template).render(
-        title=provenance.title or f"Results of {path.stem}",
+        title=provenance.title or f"Results of {path.stem if path.exists() else 'the study'}",
         conclusion=provenance.conclusion,
         comparisons=comparisons,
         how_to_read=guide,
@@ -70,12 +67,22 @@ def page(result: xr.Dataset, path: Path) -> str:
             (n, result[n].formula, result[n].attrs.get("long_name", "")) for n in outputs_of(result)
         ],
         warnings=list(dict.fromkeys(troubles + provenance.warnings)),
-        command=f"sweep {verb} {shlex.quote(path.name)} --out again.zarr",
+        command=_to_repeat(result, shlex.quote(path.name)),
         versions=", ".join(f"{name} {version}" for name, version in provenance.versions.items()),
         equations="\n".join(equations(model)),
         model=provenance.model,
         study=yaml.safe_dump(written, sort_keys=False, allow_unicode=True, default_flow_style=None),
     )
+
+
+def _to_repeat(result: xr.Dataset, name: str) -> str:
+    facts = result.attrs
+    verb = f"fit --method {facts[FIT]}" if FIT in facts else "run"
+    command = f"sweep {verb} {name} --out again.zarr"
+    if FORECAST in facts:
+        command += f" && sweep forecast again.zarr --ahead {shlex.quote(facts['ahead'])}"
+        command += " --scenarios SCENARIOS.yaml" if "scenario" in result.dims else ""
+    return command
 
 
 def _picture(drawing: Figure) -> str:
