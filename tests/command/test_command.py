@@ -5,6 +5,7 @@ import sys
 from helpers import CONFIGS, study, write_study
 
 
+@pytest.mark.slow
 def test_the_main_job_answers_the_svalbard_question(command, tmp_path):
     printed = command("run", CONFIGS / "svalbard.yaml", "--out", "r.zarr")
     assert "1,004,004 runs" in printed and "all ok" in printed and "-3.40956" in printed
@@ -17,6 +18,7 @@ def test_the_main_job_answers_the_svalbard_question(command, tmp_path):
     assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_failed_runs_are_counted_and_one_is_shown(command, tmp_path):
     content = study("a = 1 # [bold]\nX(0) = 1\ndX/dt = a * X^2", 1, vary={"a": [0.5, 2, 3]})
     printed = command("run", write_study(tmp_path / "s.yaml", content))

@@ -33,6 +33,7 @@ def test_no_example_has_the_name_of_a_built_in_model():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_an_example_comes_with_all_that_it_reads(name, tmp_path, capsys):
     original = CONFIGS / f"{name}.yaml"
     start_from(name)

@@ -47,6 +47,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_workers_return_or_store_the_same_bits(client, tmp_path):
     table = SMALL | {"vary": {}, "sample": {"method": "table", "from": {"β": [0.2, 0.3, 0.4]}}}
     for number, content in enumerate([SMALL, table]):
@@ -55,6 +56,7 @@ def test_workers_return_or_store_the_same_bits(client, tmp_path):
         assert_same_bits(sweep.run(content, tmp_path / str(number), client=client), expected)
 
 
+@pytest.mark.slow
 def test_the_command_uses_a_running_scheduler(client, tmp_path, command):
     write_study(tmp_path / "s.yaml", SMALL)
     command("run", "s.yaml", "--out", "r.zarr", "--scheduler", client.scheduler.address)
@@ -77,6 +79,7 @@ def test_another_version_is_found_before_the_work(client, tmp_path):
     assert not chunk_files(tmp_path)
 
 
+@pytest.mark.slow
 def test_no_worker_and_then_one_that_cannot_see_the_store(tmp_path, monkeypatch):
     if (
         not shutil.which("unshare")
@@ -172,6 +175,7 @@ def test_dask_workers_on_slurm_use_tls(in_slurm, tmp_path):
     assert_same_bits(sweep.open(tmp_path / "r.zarr"), sweep.run(SMALL))
 
 
+@pytest.mark.slow
 def test_a_dry_run_writes_nothing(tmp_path, command):
     write_study(tmp_path / "s.yaml", SMALL)
     arguments = "submit", "s.yaml", "--out", "r.zarr", "--dry-run"
@@ -193,6 +197,7 @@ def test_a_missing_queue_is_an_error_and_no_wait(tmp_path, command, kind):
     )
 
 
+@pytest.mark.slow
 def test_a_missing_interface_is_named(tmp_path, command):
     write_study(tmp_path / "s.yaml", SMALL)
     cluster = "kind: slurm\njobs: 1\ncores: 1\nmemory: 1GB\n"
@@ -219,6 +224,7 @@ def mock_slurm(tmp_path):
     return f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}"
 
 
+@pytest.mark.slow
 def test_a_task_runs_the_linked_study_and_not_the_users_script(tmp_path, command, mock_slurm):
     (tmp_path / "elsewhere").mkdir()
     (tmp_path / "s.yaml").symlink_to(
@@ -251,6 +257,7 @@ def test_too_many_parts_are_refused_before_a_store_is_made(tmp_path, command, mo
     assert {path.name for path in tmp_path.iterdir()} == {"s.yaml", "bin"}
 
 
+@pytest.mark.slow
 def test_every_gpu_of_every_part_gets_work(tmp_path, command, mock_slurm):
     write_study(tmp_path / "s.yaml", MANY)
     arguments = "submit", "s.yaml", "--out", "r.zarr", "--gpus", 2

@@ -55,6 +55,7 @@ def test_check_prints_the_events_and_the_definitions_that_move(checked):
         ("X(0) = 0\n-> X = 2.5 - X", {"solver": "gillespie", "seed": 1}, "line 2: .*below zero"),
     ],
 )
+@pytest.mark.slow
 def test_a_failure_names_its_line(model, sections, said):
     with pytest.warns(sweep.SweepWarning, match=said):
         run(model, **sections)
@@ -68,6 +69,7 @@ def test_the_summary_of_a_stored_result_names_the_line(tmp_path, capsys):
     assert "line 5: at t = 0, this is 0 / 0 for b = adult" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_second_opinion_has_another_algorithm_and_short_steps(checked):
     printed = checked(study("sir", outputs={"top": "peak(I)"}))
     assert "algorithm: rk" in printed and "max_step: 0.05" in printed

@@ -106,6 +106,7 @@ def test_the_back_ends_draw_the_same_trajectories(method):
     assert_same_bits(sweep.run(content, backend="jax"), sweep.run(content))
 
 
+@pytest.mark.slow
 def test_one_compile_and_the_same_bits_for_any_chunks():
     compiled = []
 

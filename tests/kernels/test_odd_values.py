@@ -5,6 +5,7 @@ from helpers import run
 from scipy.integrate import solve_ivp
 
 
+@pytest.mark.slow
 def test_a_power_of_a_negative_number_survives_rewriting():
     model = """
     n = 2

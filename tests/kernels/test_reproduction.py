@@ -230,6 +230,7 @@ def test_r0_is_for_the_start_and_rt_follows_an_assigned_parameter():
 
 
 @pytest.mark.parametrize("force", ["0.6 * I / (1 + 5 * I)", "0.6 * I * exp(-3 * I)", "tanh(I)"])
+@pytest.mark.slow
 def test_rt_is_1_at_an_endemic_equilibrium(force):
     result = run(lines(SIS + f"S -> I = S * {force}"), 400, outputs=RT)
     assert result.rt[-1].item() == approx(1, rel=1e-5)

@@ -178,6 +178,7 @@ def test_a_trigger_in_each_cell():
     assert (right.deaths > 30).all()
 
 
+@pytest.mark.slow
 def test_summaries_agree_with_series_and_saving_changes_no_draw():
     outputs = {
         "top": "peak(sum(I))",
@@ -246,6 +247,7 @@ def test_others_keep_their_lanes(model, output):
     assert not takes_sparse(model, outputs={"x": output})
 
 
+@pytest.mark.slow
 def test_resuming_a_store_with_the_older_draws_says_so(tmp_path, monkeypatch):
     large, small = (study(x, 1, outputs={"S": "final(S)"}, **settings()) for x in (CHAIN, "sir"))
     with monkeypatch.context() as patch:

@@ -91,6 +91,7 @@ def test_no_equilibrium_is_nan_with_a_status(rate):
     assert statuses(result) == ["no_equilibrium"] and np.isnan(result.s) and result.last > 0
 
 
+@pytest.mark.slow
 def test_check_prints_the_equations_r0_and_the_effect_of_the_step(command, tmp_path):
     content = study("sir", 50, solver={"method": "difference"}, outputs={"top": "peak(I)"})
     printed = command("check", write_study(tmp_path / "s.yaml", content), "--step")
@@ -123,6 +124,7 @@ def test_a_lockdown_that_ends_after_the_stop_is_no_equilibrium():
 
 
 @pytest.mark.parametrize(("start", "takes_off"), [(0.05, False), (0.3, True)])
+@pytest.mark.slow
 def test_with_two_stable_equilibria_the_run_chooses(start, takes_off):
     """Infection needs two cases, so the product is cubic, and the short cut is barred."""
     model = f"S(0) = 100\nI(0) = {start}\n-> S = 100\nS -> = S\nS -> I = 0.1 * S * I^2\nI -> = I"

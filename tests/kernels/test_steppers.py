@@ -131,6 +131,7 @@ def test_a_rate_that_jumps_may_feed_an_empty_compartment():
     assert (result.y.item(), result.z.item()) == pytest.approx((9, 1), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_second_process_and_a_new_value_compile_nothing(command, tmp_path):
     (tmp_path / "study.yaml").write_text("model: sir\ntime: {stop: 10}")
     cache = {"SWEEP_CACHE": str(tmp_path / "cache"), "PYTHONPROFILEIMPORTTIME": "1"}

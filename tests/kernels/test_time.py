@@ -105,6 +105,7 @@ def test_an_event_that_moves_more_than_is_there():
 
 
 @pytest.mark.slow_on_jax
+@pytest.mark.slow
 def test_stages_make_the_duration_erlang():
     model = "dim a = x, y\nn = 4\nE[i in a](0) = 1\nI(0) = 0\n"
     model += "onset[i in a]: E[i] -> I = E[i] / 8 in n stages\ndeath[i in a]: E[i] -> = 0.1 * E[i]"

@@ -82,6 +82,7 @@ def test_sums_over_all_some_or_no_dimensions():
     np.testing.assert_allclose(result.attack, 1 - s / PEOPLE, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_each_cell_has_its_own_peak_and_times():
     outputs = {"top": "peak(I)", "when": "peak_time(I)", "first": "first_time(I > 30)"}
     result = run(TOWNS, outputs=outputs)

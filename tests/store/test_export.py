@@ -35,6 +35,7 @@ def test_tables_are_written_block_by_block(tmp_path, monkeypatch, name):
         np.testing.assert_array_equal(frame[column], expected[column])
 
 
+@pytest.mark.slow
 def test_the_command_keeps_labels_as_text_and_files_as_they_are(tmp_path, command):
     sweep.run(LABELLED, tmp_path / "r.zarr")
     command("export", "r.zarr", "r.csv")

@@ -59,6 +59,7 @@ def test_kill_9_at_several_moments(tmp_path, command):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_stops_even_an_endless_chunk(tmp_path, number):
     endless = {
         "model": "X(0) = 1\ndX/dt = cos(t)",
@@ -95,6 +96,7 @@ def test_a_truncated_or_lost_chunk_is_computed_again(tmp_path, variable, keep):
     assert_whole(store)
 
 
+@pytest.mark.slow
 def test_a_full_disk(tmp_path):
     if (
         not shutil.which("unshare")

@@ -109,6 +109,7 @@ def test_a_fitted_cell_is_saved_and_drawn_from(tmp_path, out):
     assert result.aux.sel(group="HIV/TB").values == pytest.approx(math.exp(-0.4), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_sets_and_chooses_cells(tmp_path, command):
     write_study(tmp_path / "s.yaml", sampled(2))
     settings = ['k[">=65"]=0.7', "k[<5] = 0.8", "X[HIV/TB](0)=0", "k['(5, 10]']=if(1 == 1, 2, 3)"]
