@@ -2,6 +2,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 from helpers import CONFIGS, study, write_study
 
 

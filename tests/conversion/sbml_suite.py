@@ -16,6 +16,7 @@ def verdict(case):
     settings = {key: value.strip() for key, _, value in lines}
     expected = pd.read_csv(case / "results.csv", skipinitialspace=True).rename(columns=str.strip)
     times = expected.iloc[:, 0].to_numpy(float)
+    expected = expected.rename(columns=lambda name: name.removesuffix(".1"))  # a second "Time"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sweep.SweepWarning)
         try:
@@ -35,7 +36,7 @@ def verdict(case):
             return str(refusal)
     tolerances = float(settings["relative"]), float(settings["absolute"])
     is_right = all(
-        np.allclose(result[output], expected[name].astype(float), *tolerances, equal_nan=True)
-        for output, name in zip(outputs, expected.columns[1:], strict=True)
+        np.allclose(result[output], column, *tolerances, equal_nan=True)
+        for output, column in zip(outputs, expected.to_numpy(float).T[1:], strict=True)
     )
     return "right" if is_right else "flagged" if result.status else "wrong"

@@ -1,6 +1,7 @@
 """Rewritten rates where a logarithm would fail, and the time of a very shallow extreme."""
 
 import numpy as np
+import pytest
 from helpers import run
 from scipy.integrate import solve_ivp
 
