@@ -5,6 +5,7 @@ model: outbreak.model
 vary:
   R[k in knot]: lognormal(1.2, 0.25)
   size: loguniform(5, 1000)
+sample: {method: qmc, n: 1024}   # for sweep run; a fit chooses its own points
 seed: 1
 time: {start: 2025-09-01, stop: 40 weeks}
 outputs:

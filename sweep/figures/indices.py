@@ -86,6 +86,9 @@ def _draw(result: xr.Dataset, name: str, part: SubFigure) -> list[str]:
                 note = f"Left out: the times {UNRESOLVED}."
             notes.setdefault(note, []).append(scenario)
     words = _panels(result, found, part) if found else []
+    undrawn = [name for name in scenarios if name and name not in (*found, *refusals)]
+    if undrawn:
+        words.append(f"There is nothing to draw for {', '.join(undrawn)}.")
     if refusals:  # their reasons differ only in the counts
         first, reason = next(iter(refusals.items()))
         where = f" for {', '.join(refusals)}. For {first}" if first else ""

@@ -43,8 +43,9 @@ def with_newlines(text: str) -> str:
 def read_text(path: Path, limit: int, span: Span | None = None) -> str:
     try:
         with path.open("rb") as file:
-            limits.check(path.stat().st_size, limit, f"bytes in {path}", span)
-            content = file.read(limit)
+            size = path.stat().st_size
+            limits.check(size, limit, f"bytes in {path}", span)
+            content = file.read(size if path.is_file() else limit)  # it reserves so much
         if content.startswith(_GZIP):
             content = _unpacked(content, limit, path, span)
     except FileNotFoundError:
