@@ -88,4 +88,4 @@ if __name__ == "__main__":
     squares = best_seconds({"fit": lambda: sweep.fit(SCHOOL / "least_squares.yaml")}, 3)["fit"]
     print(f"Least squares, with its intervals: {squares:.2f} s")
     compare("Boarding school", SCHOOL / "posterior.yaml", school_posterior, 64, 1000)
-    compare("20 knots", OUTBREAK / "weekly.yaml", outbreak_posterior, 64, 1000)
+    compare("20 knots", OUTBREAK / "weekly.yaml", outbreak_posterior, 64, 300)
