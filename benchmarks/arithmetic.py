@@ -54,7 +54,7 @@ def flops_per_run(content: dict) -> float:
     """Additions and multiplications in the steps alone: no idle lanes, series or elementary functions."""
     study = read_study(read_recipe(content))
     dispatcher = Dispatcher(study.program)
-    attempt = assemble(dispatcher.programs[dispatcher.first]).attempt
+    attempt = assemble(dispatcher.program).attempt
     nodes = (node for s in attempt if isinstance(s, Assign) for node in walk(s.values.values()))
     each = sum(
         n.args[0].size if n.op == "fold" else n.size

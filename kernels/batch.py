@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,10 +102,11 @@ def scored(
     known: Mapping[Node, Array],
     results: Array,
     series: list[Array],
-    xp: Any = np,
+    values_of: Callable[[list[Node], Known], list[Array]] = evaluate,
 ) -> Array:
+    """The score of each run. `values_of` evaluates nodes, with the back end's kind of array."""
     runs, known = results.shape[1], {**known, **summaries(program, results)}
     for number, (saved, values) in enumerate(zip(program.series, series, strict=True)):
         leaf = track(read(SERIES, number, saved.shape), values.shape[2])
         known[leaf] = values.reshape(runs, -1).T.reshape(*leaf.shape, runs)
-    return xp.broadcast_to(evaluate([score], known, xp=xp)[0], (runs,))
+    return values_of([score], known)[0] * np.ones(runs)

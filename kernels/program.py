@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .algebra.graph import ZERO, Cells, Node, Shape, read, spread, substitute
+from .algebra.graph import Cells, Node, Shape, read, substitute
+from .algebra.scatter import Move, net_change
 
 # The buffers that a program's expressions read.
 FIXED, VARIED, STATE, FLOW = "fixed", "varied", "state", "flow"
@@ -19,6 +20,8 @@ ASSIGNED = "assigned"  # parameters that events change
 SUMMARY, SERIES = "summary", "series"  # and those of what a kernel gives back
 TIME = read("time")
 STEP = read("step")  # `dt` in an update rule
+import os
+MOST_UNROLLED_CELLS = int(os.environ.get("CELLS", 24))
 
 
 def moves(node: Node) -> bool:
@@ -37,6 +40,7 @@ class Compartment:
     initial: Node
     derivative: Node | None = None
     update: Node | None = None
+    blocks: tuple[Cells, ...] = ()  # if it is packed: the cells of each compartment that it holds
 
 
 @dataclass(frozen=True)
@@ -158,6 +162,20 @@ class Program:
     takes_over: tuple[tuple[Node, Node], ...] = ()  # those variables, and the inputs that hold them
 
     @property
+    def cells(self) -> int:
+        return sum(compartment.state.size for compartment in self.compartments)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether loops serve it better than unrolled code."""
+        return self.cells > MOST_UNROLLED_CELLS
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether all its cells stand in one vector, as packing.py leaves them."""
+        return any(compartment.blocks for compartment in self.compartments)
+
+    @property
     def triggers(self) -> list[Trigger]:
         return [event.when for event in self.events if isinstance(event.when, Trigger)]
 
@@ -174,15 +192,12 @@ class Program:
         return self.changed(zip(amounts, (flow.changes for flow in self.flows), strict=True))
 
     def changed(self, moves: Iterable[tuple[Node, tuple[Change, ...]]]) -> list[Node]:
-        gains = [ZERO] * len(self.compartments)
+        found: list[list[Move]] = [[] for _ in self.compartments]
         for amount, changes in moves:
             for change in changes:
-                index = change.compartment
-                part = abs(change.count) * spread(
-                    amount, change.cells, self.compartments[index].shape
-                )
-                gains[index] = gains[index] + part if change.count > 0 else gains[index] - part
-        return gains
+                found[change.compartment].append((amount, change.cells, change.count))
+        pairs = zip(found, self.compartments, strict=True)
+        return [net_change(own, c.shape, c.blocks) for own, c in pairs]
 
     def equations(self) -> list[Node]:
         """Every expression that moves a compartment."""

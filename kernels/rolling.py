@@ -61,7 +61,7 @@ class Rolled:
             series[number] = place
         score = None
         if batch.score is not None:
-            score = scored(batch.score, self.written, batch.known, results, series).copy()
+            score = scored(batch.score, self.written, batch.known, results, series)
         return Outcome(results, series, score, found.devices)
 
 

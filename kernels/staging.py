@@ -40,13 +40,20 @@ def stage(program: Program) -> Staged:
     roots = program.nodes()
     used: Counter[str] = Counter()
     leaves = {}
-    for node in walk(roots, is_static):
-        if is_static(node) and node not in (ZERO, ONE):
+    order = walk(roots, is_static)
+    # Where a flow exists is the model's structure, and later passes make use of it.
+    masks = {x.args[0] for x in order if _is_masked(x)}
+    for node in order:
+        if is_static(node) and node not in (ZERO, ONE) and node not in masks:
             buffer = SHARED if node.shape and VARIED not in node.reads else OWN
             leaves[node] = read(buffer, used[buffer], node.shape)
             used[buffer] += node.size
     staged = dict(zip(roots, rewrite(roots, replacements=leaves), strict=True))
     return Staged(program.replaced(staged), {leaf: node for node, leaf in leaves.items()}, short)
+
+
+def _is_masked(node: Node) -> bool:
+    return node.op == "where" and node.args[0].op == "constant" and not is_static(node)
 
 
 def _well_conditioned(program: Program) -> Program:

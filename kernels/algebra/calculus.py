@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from .graph import ZERO, Node, apply, for_values, rebuild, walk, where
+from .graph import ZERO, Node, apply, for_values, make, rebuild, walk, where
 from .operations import COMPARISONS, LOGICAL
 
 STEPWISE = COMPARISONS | LOGICAL | {"floor", "locate", "lookup"}
@@ -12,9 +12,9 @@ STEPWISE = COMPARISONS | LOGICAL | {"floor", "locate", "lookup"}
 def derivatives(roots: Iterable[Node], direction: Mapping[Node, Node]) -> list[Node]:
     """How fast each root changes as the nodes in `direction` change at the rates given there."""
     roots, change = for_values(roots), dict(direction)
-    for node in walk(roots, lambda node: node in change or _is_level(node)):
+    for node in walk(roots, lambda node: node in change or is_level(node)):
         if node not in change:
-            inner = [] if _is_level(node) else [change[arg] for arg in node.args]
+            inner = [] if is_level(node) else [change[arg] for arg in node.args]
             change[node] = ZERO if all(d is ZERO for d in inner) else _chain_rule(node, inner)
     return [change[root] for root in roots]
 
@@ -29,15 +29,19 @@ def steepness(node: Node) -> Node:
     return 1 / (1 + x * x) if node.op == "atan" else 2 / math.sqrt(math.pi) * apply("exp", -(x * x))
 
 
-def _is_level(node: Node) -> bool:
+def is_level(node: Node) -> bool:
+    """Whether its derivative is 0, whatever its operands do."""
     return node.op in STEPWISE or node.op == "frozen"
 
 
 def _chain_rule(node: Node, inner: list[Node]) -> Node:
     a, b, da, db = node.args[0], node.args[-1], inner[0], inner[-1]
     match node.op:
-        case "add" | "sub" | "neg" | "take" | "fold":
+        case "add" | "sub" | "neg" | "take" | "fold" | "scatter":
             return rebuild(node, inner)
+        case "polynomial":  # whose coefficients are fixed for the step
+            count, times = node.detail
+            return make(node.op, node.args, node.shape, (count, times + 1)) * db
         case "mul":
             return da * b + a * db
         case "div":

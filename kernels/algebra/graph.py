@@ -119,8 +119,10 @@ def make(op: str, args: tuple[Node, ...], shape: Shape, detail: Any = None) -> N
             node = _nodes[digest] = Node()
             node.op, node.args, node.shape, node.digest = op, args, shape, digest
             node.detail = detail.reshape(shape) if isinstance(detail, np.ndarray) else detail
-            own = [detail[0]] if op == "read" else []
+            own = [detail[0]] if op in ("read", "counter") else []
             node.reads = frozenset(own).union(*(arg.reads for arg in args))
+            if op in ("sum", "polynomial"):
+                node.reads -= TERM.reads
     return node
 
 
@@ -144,6 +146,7 @@ def as_node(value: Value) -> Node:
 
 
 ZERO, ONE = constant(0.0), constant(1.0)
+TERM = make("counter", (), (), ("term", 0))  # runs over the terms of a sum or a polynomial
 _LARGEST_UNROLLED_POWER = 16
 
 
@@ -256,6 +259,8 @@ def take(x: Node, shape: Shape, cells: Cells) -> Node:
             cells = first
     if source.op == "constant":
         return constant(source.detail.ravel()[cells])
+    if source.op == "polynomial" and not source.args[1].shape:  # only these cells are evaluated
+        return rebuild(source, [take(source.args[0], source.shape, cells), source.args[1]])
     node = make("take", (source,), cells.shape, cells.copy())
     whole = node.shape == source.shape and (node.detail == cells_of(source.shape)).all()
     return source if whole else node
@@ -356,6 +361,15 @@ def rebuild(node: Node, args: Iterable[Node]) -> Node:
             return lookup(*args)
         case "locate":
             return locate(args[0], args[1], node.detail)
+        case "scatter" if all(arg is ZERO for arg in args):
+            return ZERO
+        case "scatter" | "row" | "sum":
+            return make(node.op, args, node.shape, node.detail)
+        case "polynomial" if args[1] is ZERO:
+            power = node.detail[1]
+            return math.factorial(power) * substitute(args[0], {TERM: constant(power)})
+        case "polynomial":
+            return make(node.op, args, np.broadcast_shapes(*(x.shape for x in args)), node.detail)
     return apply(node.op, *args)
 
 

@@ -46,6 +46,15 @@ class Influence:
         return total
 
 
+def cells_read(roots: list[Node], arrays: list[Node]) -> list[np.ndarray]:
+    """For each of the leaves `arrays`, which of its cells the roots may read."""
+    found = {array: np.full(array.shape, array in roots) for array in arrays}
+    for node in walk(roots):
+        for arg in filter(found.__contains__, node.args):
+            found[arg].flat[node.detail if node.op == "take" else slice(None)] = True
+    return list(found.values())
+
+
 def relation(rows: Cells, columns: Cells, shape: tuple[int, int]) -> Reach:
     """The matrix that is true at these places."""
     from scipy import sparse  # only a large model's first run needs it

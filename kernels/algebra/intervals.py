@@ -9,7 +9,7 @@ from .graph import Node, apply, equal, finite, for_bounds, larger, rebuild, smal
 Interval = tuple[Node, Node]
 _RISING = {
     *("add", "exp", "expm1", "log", "log1p", "tanh", "atan", "erf", "floor", "locate"),
-    *("min", "max", "smaller", "larger", "and", "or", "take", "fold", "frozen"),
+    *("min", "max", "smaller", "larger", "and", "or", "take", "fold", "scatter", "frozen"),
 }
 
 

@@ -22,7 +22,7 @@ def round_off(roots: Iterable[Node], inexact: Callable[[Node], bool]) -> list[No
         passed = passed_on(node, errors, lambda x: (abs(x), abs(x))) if node.args else ZERO
         if node.op in ("pow", "sqrt", "div"):
             passed = larger(passed, 0.0)  # not 0 / 0, at a base of 0
-        is_exact = node.op in ("take", "neg", "where", "abs")
+        is_exact = node.op in ("take", "scatter", "neg", "where", "abs")
         errors[node] = passed if is_exact else passed + EPSILON * abs(node)
     return [errors[root] for root in roots]
 
@@ -34,8 +34,8 @@ def passed_on(node: Node, errors: Mapping[Node, Node], size: Callable[[Node], In
     match node.op:
         case "add" | "sub":
             return da + db
-        case "take" | "fold":
-            return rebuild(node, [da])
+        case "take" | "fold" | "scatter":
+            return rebuild(node, [errors[arg] for arg in node.args])
         case "neg" | "abs" | "sin" | "cos":
             return da
         case "tanh":

@@ -7,11 +7,15 @@ the conditions around it, so a run cannot be changed by what its neighbours make
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from .graph import Node, Shape, Value, as_node, read, where
+from .loops import Rows, counter, row_stride
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,43 @@ class Block:
     repeats: bool
 
 
-Routine = tuple[Assign | Block, ...]
+@dataclass(frozen=True)
+class Loop:
+    """Run `body` with `counter` from the position `first` up to but not including `stop`."""
+
+    counter: Node
+    first: Node
+    stop: Node
+    body: Routine
+
+
+@dataclass(frozen=True)
+class EachCell:
+    """Run `body` for each cell of `shape`, in any order or all at once.
+
+    `cells` maps variables of the body, which have no cells, to the arrays whose cell they stand for.
+    """
+
+    shape: Shape
+    cells: dict[Node, Node]
+    body: Routine
+
+    @property
+    def assigned(self) -> dict[Node, Node]:
+        targets = {target for target, _ in assignments(self.body)}
+        return {one: array for one, array in self.cells.items() if one in targets}
+
+
+Statement = Assign | Block | Loop | EachCell
+Routine = tuple[Statement, ...]
 
 
 class Code:
     """Writes routines."""
 
     def __init__(self) -> None:
-        self._statements: list[Assign | Block] = []
+        self._statements: list[Statement] = []
+        self._loops = 0
         self._mask: Node | None = None
         self.variables: list[Node] = []
 
@@ -45,6 +78,10 @@ class Code:
         """A new variable, which keeps its value from step to step."""
         self.variables.append(read(f"v{len(self.variables)}", 0, shape))
         return self.variables[-1]
+
+    def rows(self, count: int, shape: Shape) -> Rows:
+        """A new variable that holds `count` arrays, among which a counter can choose."""
+        return Rows(self.variable((count * row_stride(shape),)), shape)
 
     def set(self, values: Mapping[Node, Value]) -> None:
         masked = {
@@ -75,14 +112,36 @@ class Code:
 
     @contextmanager
     def when(self, condition: Node) -> Iterator[None]:
-        with self.only(condition) as mask, self._block(mask, repeats=False):
+        with self.only(condition) as mask, self._nested(partial(Block, mask, repeats=False)):
             yield
 
     @contextmanager
     def repeat_while(self, condition: Node) -> Iterator[None]:
-        with self.only(condition) as mask, self._block(mask, repeats=True):
+        with self.only(condition) as mask, self._nested(partial(Block, mask, repeats=True)):
             yield
             self._statements.append(Assign({mask: mask & condition}))
+
+    @contextmanager
+    def loop(self, first: Value, stop: Value) -> Iterator[Node]:
+        """Repeat for all runs alike. Gives the counter."""
+        self._loops += 1
+        turn = counter(f"counter {self._loops}")
+        with self._nested(partial(Loop, turn, as_node(first), as_node(stop))):
+            yield turn
+
+    @contextmanager
+    def each_cell(self, arrays: Sequence[Node]) -> Iterator[list[Node]]:
+        """Gives a variable for the present cell of each of these variables.
+
+        A branch or a loop inside then waits for the runs of one cell, and not for those of all.
+        """
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        if not shape:
+            yield list(arrays)
+            return
+        cells = {self.variable(): array for array in arrays}
+        with self._nested(partial(EachCell, shape, cells)):
+            yield list(cells)
 
     def finish(self) -> Routine:
         """All that was written since the last call."""
@@ -90,21 +149,30 @@ class Code:
         return routine
 
     @contextmanager
-    def _block(self, mask: Node, repeats: bool) -> Iterator[None]:
+    def _nested(self, statement: Callable[[Routine], Statement]) -> Iterator[None]:
         outer, self._statements = self._statements, []
         yield
-        self._statements = [*outer, Block(mask, tuple(self._statements), repeats)]
+        body, self._statements = tuple(self._statements), outer
+        outer.append(statement(body))
 
 
-def statements(routine: Routine) -> Iterator[Assign | Block]:
+def statements(routine: Routine) -> Iterator[Statement]:
     for statement in routine:
         yield statement
-        if isinstance(statement, Block):
+        if not isinstance(statement, Assign):
             yield from statements(statement.body)
 
 
 def assignments(routine: Routine) -> list[tuple[Node, Node]]:
-    return [pair for s in statements(routine) if isinstance(s, Assign) for pair in s.values.items()]
+    """Each target, with a value that it is given."""
+    pairs: list[tuple[Node, Node]] = []
+    for statement in statements(routine):
+        if isinstance(statement, Assign):
+            pairs += statement.values.items()
+        elif isinstance(statement, EachCell):
+            pairs += statement.cells.items()
+            pairs += ((array, one) for one, array in statement.assigned.items())
+    return pairs
 
 
 def pruned(routines: list[Routine], wanted: Iterable[Node]) -> list[Routine]:
@@ -122,11 +190,13 @@ def pruned(routines: list[Routine], wanted: Iterable[Node]) -> list[Routine]:
             pending += sources.get(buffer, ())
 
     def prune(routine: Routine) -> Routine:
-        return tuple(
-            Assign({target: v for target, v in s.values.items() if target.detail[0] in needed})
-            if isinstance(s, Assign)
-            else replace(s, body=prune(s.body))
-            for s in routine
-        )
+        kept: list[Statement] = []
+        for statement in routine:
+            if isinstance(statement, Assign):
+                values = {x: v for x, v in statement.values.items() if x.detail[0] in needed}
+                kept += [Assign(values)] if values else []
+            elif body := prune(statement.body):
+                kept.append(replace(statement, body=body))
+        return tuple(kept)
 
     return [prune(routine) for routine in routines]

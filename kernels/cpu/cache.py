@@ -7,8 +7,8 @@ of Numba. A damaged, foreign or unwritable cache costs a compilation and nothing
 import contextlib
 import functools
 import hashlib
-import json
 import os
+import struct
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ import llvmlite
 import platformdirs
 
 _CHECKSUM = hashlib.sha256().digest_size
+_SIZES = struct.Struct("<QQ")
 _NUMBA_CONFIG = Path(".numba_config.yaml")  # Numba looks for it in the working folder
 # Any other of Numba's settings may change the machine code, as NUMBA_OPT does.
 _NO_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
@@ -26,29 +27,37 @@ _NO_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS", "NUMB
 
 @dataclass(frozen=True)
 class MachineCode:
-    entry: str
+    """A kernel's object code, with the memory that it needs and the tables that it reads."""
+
     heap_doubles: int
+    tables: bytes
     object_code: bytes
 
+    def to_bytes(self) -> bytes:
+        return _SIZES.pack(self.heap_doubles, len(self.tables)) + self.tables + self.object_code
 
-def cached(key: str, compile_kernel: Callable[[], MachineCode]) -> MachineCode:
+    @staticmethod
+    def from_bytes(content: bytes) -> "MachineCode":
+        heap_doubles, length = _SIZES.unpack_from(content)
+        rest = content[_SIZES.size :]
+        return MachineCode(heap_doubles, rest[:length], rest[length:])
+
+
+def cached(key: str, build: Callable[[], bytes]) -> bytes:
+    """What `build` gave for this key, if the cache has it, and else what it gives now."""
     folder = _folder()
     if folder is None:
-        return compile_kernel()
+        return build()
     name = hashlib.sha256(f"{key} {_toolchain()} {_numba_settings()}".encode()).hexdigest()[:32]
     path = folder / f"{name}.kernel"
     with contextlib.suppress(OSError):
         content = path.read_bytes()
         if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
-            header, object_code = content[_CHECKSUM:].split(b"\n", 1)
-            entry, heap_doubles = json.loads(header)
-            return MachineCode(entry, heap_doubles, object_code)
-    code = compile_kernel()
+            return content[_CHECKSUM:]
+    content = build()
     with contextlib.suppress(OSError):
-        _write(
-            path, json.dumps([code.entry, code.heap_doubles]).encode() + b"\n" + code.object_code
-        )
-    return code
+        _write(path, content)
+    return content
 
 
 def _write(path: Path, content: bytes) -> None:

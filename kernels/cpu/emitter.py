@@ -1,23 +1,25 @@
-"""Turn routines into LLVM instructions. Expressions with cells stay loops, fused where they can."""
+"""Turn routines into LLVM instructions. schedule.py says which loops each statement becomes."""
 
+import itertools
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
-from ..algebra.graph import Cells, Node, Shape, fold_all, leaves, rewrite, walk
-from ..algebra.routine import Assign, Block, Routine
+from ..algebra.graph import TERM, Node, fold_all, rewrite, walk
+from ..algebra.loops import OVER_TERMS, term_weights
+from ..algebra.routine import Assign, Block, EachCell, Loop, Routine
 from ..staging import SHARED
 from .elementary import expanded
-from .frame import Frame
-from .lanes import DOUBLE, INT, WORD, Lanes, LLVMValue
+from .frame import Frame, Space
+from .indexing import Indexer, Place, Turn
+from .lanes import DOUBLE, WORD, Lanes, LLVMValue
+from .schedule import IN_PLACE, Nest, Store, nests_for
 
-Index = tuple[LLVMValue, ...]  # the loop counters, which meet a node's axes from the right
-_IN_PLACE = ("read", "constant", "take")  # nodes that need no computing, only an address
+_NEUTRAL = {"add": -0.0, "or": 0.0, "and": 1.0, "larger": -math.inf, "smaller": math.inf}
+_REDUCTIONS = ("fold", *OVER_TERMS)
+_MOST_BATCHED_NODES = 128
 
 
 class Emitter:
@@ -25,53 +27,58 @@ class Emitter:
 
     def __init__(self, builder: ir.IRBuilder, frame: Frame, width: int) -> None:
         self.builder, self.frame, self.lanes = builder, frame, Lanes(builder, width)
+        self.indexer = Indexer(builder, frame)
         self._numbers: dict[Node, LLVMValue] = {}
-        self._arrays: dict[Node, LLVMValue] = {}
+        self._arrays: dict[Node, Space] = {}
 
     def run(self, routine: Routine) -> None:
         for statement in routine:
-            if isinstance(statement, Assign):
-                self.assign(statement.values)
-            else:
-                self._block(statement)
+            match statement:
+                case Assign():
+                    self.assign(statement.values)
+                case Block():
+                    self._block(statement)
+                case Loop():
+                    self._loop(statement)
+                case EachCell():
+                    self._each_cell(statement)
 
     def value(self, node: Node) -> LLVMValue:
         """A node without cells."""
-        (root,) = self._prepare([node])
+        (root,) = rewrite([node], expanded)
+        self._emit(nests_for({}, wanted=root))
         return self._numbers[root]
 
     def assign(self, values: Mapping[Node, Node]) -> None:
-        roots = self._prepare(list(values.values()))
-        by_shape: dict[Shape, dict[Node, Node]] = defaultdict(dict)
-        for target, root in zip(values, roots, strict=True):
-            by_shape[target.shape][target] = root
-        if self._overlapping(by_shape):
-            for root in roots:
-                if root.shape:
-                    self._keep(root)
-        for shape, group in by_shape.items():
-            with self._loops(shape) as index:
-                results = self._cells(list(group.values()), index)
-                for target, result in zip(group, results, strict=True):
-                    self.store(target, self._flat(shape, index), self.lanes.number(result))
+        roots = rewrite(values.values(), expanded)
+        self._emit(nests_for(dict(zip(values, roots, strict=True))))
 
-    def load(self, leaf: Node, cell: LLVMValue) -> LLVMValue:
+    def load(self, leaf: Node, place: Place, turn: Turn) -> LLVMValue:
         if leaf.detail[0] == SHARED:
-            return self.lanes.splat(self.builder.load(self.address(leaf, cell, 1)))
-        return self.builder.load(self.vector(self.address(leaf, cell, self.frame.width)), align=8)
+            return self.number_at(self.address(leaf, DOUBLE, place, turn))
+        return self.vector_at(self.address(leaf, self.lanes.doubles, place, turn))
 
-    def store(self, leaf: Node, cell: LLVMValue, value: LLVMValue) -> None:
-        self.builder.store(value, self.vector(self.address(leaf, cell, self.frame.width)), align=8)
+    def store(self, leaf: Node, place: Place, turn: Turn, value: LLVMValue) -> None:
+        self.builder.store(value, self.address(leaf, self.lanes.doubles, place, turn), align=8)
 
-    def address(self, leaf: Node, cell: LLVMValue, stride: int) -> LLVMValue:
-        buffer, offset = leaf.detail
-        return self._at(self.frame.buffer(buffer), self.builder.add(cell, WORD(offset)), stride)
+    def address(self, leaf: Node, kind: ir.Type, place: Place, turn: Turn) -> LLVMValue:
+        """`kind` is the type of one of the leaf's cells."""
+        base, first = self.frame.buffer(leaf.detail[0])
+        place = Place(first + leaf.detail[1] + place.fixed, place.moving)
+        return self.indexer.address(base, kind, place, turn)
 
-    def vector(self, pointer: LLVMValue) -> LLVMValue:
-        return self.builder.bitcast(pointer, self.lanes.doubles.as_pointer())
-
-    def _at(self, pointer: LLVMValue, cell: LLVMValue, stride: int) -> LLVMValue:
-        return self.builder.gep(pointer, [self.builder.mul(cell, WORD(stride))], inbounds=True)
+    def fetch(self, node: Node, place: Place, turn: Turn) -> LLVMValue:
+        """A cell of a node that is in memory."""
+        if node in self._arrays:
+            return self.vector_at(self._scratch_address(self._arrays[node], place, turn))
+        if node.op == "row":
+            place = self.indexer.moved(self.indexer.row_start(node, turn), place, turn)
+            return self.fetch(node.args[0], place, turn)
+        if node.op == "read":
+            return self.load(node, place, turn)
+        if not node.shape:
+            return self.lanes.constant(float(node.detail))
+        return self._from_table(node.detail, place, turn)
 
     def _block(self, block: Block) -> None:
         builder = self.builder
@@ -85,120 +92,181 @@ class Emitter:
         builder.branch(test if block.repeats else after)
         builder.position_at_end(after)
 
-    def _prepare(self, roots: list[Node]) -> list[Node]:
-        """Compute all that a loop over the roots' cells would otherwise compute again and again."""
-        roots = rewrite(roots, expanded)
+    def _loop(self, loop: Loop) -> None:
+        first, stop = map(self.indexer.position, (loop.first, loop.stop))
+        with self.indexer.loop(first, stop) as (counter, _):
+            self.indexer.counters[loop.counter] = counter
+            self.run(loop.body)
+
+    def _each_cell(self, each: EachCell) -> None:
+        with self.indexer.loops(each.shape) as turn:
+            for one, array in each.cells.items():
+                value = self.load(array, self.indexer.flat(array.shape, turn), turn)
+                self.store(one, Place(), turn, value)
+            self.run(each.body)
+            for one, array in each.assigned.items():
+                value = self.load(one, Place(), turn)
+                self.store(array, self.indexer.flat(array.shape, turn), turn, value)
+
+    def _emit(self, nests: list[Nest]) -> None:
         self._numbers, self._arrays = {}, {}
-        order = walk(roots)
-        uses = Counter(arg for node in order for arg in node.args)
-        reused = {
-            arg
-            for node in order
-            for arg in node.args
-            if node.op == "take"
-            or (arg.shape != node.shape and node.op != "fold")
-            or (arg.op == "fold" and uses[arg] > 1)
-        }
+        self.frame.free_scratch()
+        for nest in nests:
+            kept = (x.target for x in nest.stores if x.target.op not in IN_PLACE)
+            spaces = {x: self._arrays.get(x) or self.frame.scratch(x.size) for x in dict.fromkeys(kept)}
+            for turns in self.indexer.batches(nest.shape, self._turns_at_once(nest)):
+                numbers = nest.numbers[::-1]
+                self._compute(numbers, turns)
+                self._numbers.update({node: turns[0].values[node] for node in numbers})
+                self._compute([store.value for store in nest.stores], turns)
+                for turn, store in itertools.product(turns, nest.stores):
+                    self._put(store, turn, spaces.get(store.target))
+            self._arrays |= spaces
+
+    def _turns_at_once(self, nest: Nest) -> int:
+        """A short body with a sum in it waits on that sum, unless several cells share its loop."""
+        body = walk((store.value for store in nest.stores), self._is_at_hand)
+        sums = sum(node.op in _REDUCTIONS and not self._is_at_hand(node) for node in body)
+        import os
+        _SUMS_AT_ONCE = int(os.environ.get("JAM", 4))
+        return min(_SUMS_AT_ONCE // sums, _MOST_BATCHED_NODES // len(body)) if sums else 1
+
+    def _put(self, store: Store, turn: Turn, space: Space | None) -> None:
+        indexer, target = self.indexer, store.target
+        value = self.lanes.number(turn.values[store.value])
+        if store.cells is None:
+            place = indexer.flat(target.shape, turn)
+        else:
+            place = indexer.picked(store.cells, turn)
+        if store.adds:
+            value = self.lanes.operate("add", self.fetch(target, place, turn), value)
+        if space is not None:
+            self.builder.store(value, self._scratch_address(space, place, turn), align=8)
+        elif target.op == "row":
+            place = indexer.moved(indexer.row_start(target, turn), place, turn)
+            self.store(target.args[0], place, turn, value)
+        else:
+            self.store(target, place, turn, value)
+
+    def _compute(self, roots: list[Node], turns: list[Turn]) -> None:
+        """Give each of the turns its cell of each root."""
+        known = turns[0].values
+
+        def is_closed(node: Node) -> bool:
+            return node in known or self._is_at_hand(node) or node.op in (*_REDUCTIONS, "lookup")
+
+        order = walk(roots, is_closed)
+        reductions = [x for x in order if x.op in _REDUCTIONS and not self._is_at_hand(x)]
         for node in order:
-            if not node.shape:
-                self._numbers[node] = self._cell(node, (), self._numbers)
-            elif node in reused and node.op not in _IN_PLACE:
-                self._keep(node)
-        return roots
+            if node in known:
+                continue
+            if node.op in _REDUCTIONS and not self._is_at_hand(node):
+                self._reduce(self._alike(node, reductions, turns[0]), turns)
+                continue
+            for turn in turns:
+                turn.values[node] = self._cell(node, turn)
 
-    def _overlapping(self, by_shape: dict[Shape, dict[Node, Node]]) -> bool:
-        """Whether one cell's store could come before another cell's load of the same place."""
-        targets = {target for shape, group in by_shape.items() if shape for target in group}
-        buffers = {target.detail[0] for target in targets}
-        for shape, group in by_shape.items():
-            for node in walk(group.values(), lambda x: self._ready(x) or not x.reads & buffers):
-                if not node.reads & buffers:
-                    continue
-                crosswise = node.op in ("take", "fold") or node.shape != shape
-                if crosswise and not self._ready(node) and targets.intersection(leaves([node])):
-                    return True
-        return False
+    def _is_at_hand(self, node: Node) -> bool:
+        return node in self._numbers or node in self._arrays or node.op in IN_PLACE
 
-    def _ready(self, node: Node) -> bool:
-        return node in self._numbers or node in self._arrays
+    def _cell(self, node: Node, turn: Turn) -> LLVMValue:
+        if node in self._numbers:
+            return self._numbers[node]
+        if node.op == "take" and node not in self._arrays:
+            return self.fetch(node.args[0], self.indexer.picked(node.detail, turn), turn)
+        if self._is_at_hand(node):
+            return self.fetch(node, self.indexer.flat(node.shape, turn), turn)
+        if node.op == "counter":
+            return self.lanes.splat(self.builder.sitofp(self.indexer.position(node), DOUBLE))
+        if node.op == "lookup":
+            table, position = node.args
+            last = self.lanes.constant(table.size - 1)
+            self._compute([position], [turn])
+            place = self.lanes.operate("smaller", turn.values[position], last)
+            place = self.lanes.operate("larger", place, self.lanes.constant(0.0))
+            return self.lanes.gather(self.address(table, DOUBLE, Place(), turn), place)
+        return self.lanes.operate(node.op, *(turn.values[arg] for arg in node.args))
 
-    def _keep(self, node: Node) -> None:
-        space = self.frame.allocate(node.size)
-        with self._loops(node.shape) as index:
-            place = self._at(space, self._flat(node.shape, index), self.lanes.width)
-            value = self.lanes.number(self._cells([node], index)[0])
-            self.builder.store(value, self.vector(place), align=8)
-        self._arrays[node] = space
+    def _alike(self, node: Node, reductions: list[Node], turn: Turn) -> list[Node]:
+        """The node, and the other reductions that can share its loop."""
 
-    def _cells(self, roots: list[Node], index: Index) -> list[LLVMValue]:
-        values: dict[Node, LLVMValue] = {}
-        for node in walk(roots, lambda n: self._ready(n) or n.op in ("take", "fold", "lookup")):
-            known = self._numbers.get(node)
-            values[node] = self._cell(node, index, values) if known is None else known
-        return [values[root] for root in roots]
+        def is_ready(other: Node) -> bool:
+            inside = walk(other.args[:1], lambda x: x.op in IN_PLACE or not TERM.reads <= x.reads)
+            outside = (x for x in inside if not TERM.reads <= x.reads)
+            return other.op == "fold" or all(x in turn.values or self._is_at_hand(x) for x in outside)
 
-    def _cell(self, node: Node, index: Index, values: dict[Node, LLVMValue]) -> LLVMValue:
-        if node in self._arrays or node.op in ("read", "constant"):
-            return self._fetch(node, self._flat(node.shape, index))
-        match node.op:
-            case "take":
-                return self._fetch(node.args[0], self._position(node.detail, index))
-            case "fold":
-                return self._fold(node, index)
-            case "lookup":
-                table, position = node.args
-                last = self.lanes.constant(table.size - 1)
-                place = self.lanes.operate("smaller", self._cells([position], index)[0], last)
-                place = self.lanes.operate("larger", place, self.lanes.constant(0.0))
-                return self.lanes.gather(self.address(table, WORD(0), 1), place)
-        return self.lanes.operate(node.op, *(values[arg] for arg in node.args))
+        same = (x for x in reductions if _range(x) == _range(node) and x not in turn.values)
+        return [x for x in same if x is node or is_ready(x)]
 
-    def _fetch(self, node: Node, cell: LLVMValue) -> LLVMValue:
-        if node in self._arrays:
-            place = self._at(self._arrays[node], cell, self.lanes.width)
-            return self.builder.load(self.vector(place), align=8)
-        if node.op == "read":
-            return self.load(node, cell)
-        if not node.shape:
-            return self.lanes.constant(float(node.detail))
-        table = self.frame.table(node.detail, DOUBLE)
-        return self.lanes.splat(self.builder.load(self._at(table, cell, 1)))
+    def _reduce(self, nodes: list[Node], turns: list[Turn]) -> None:
+        write = {"fold": self._folds, "sum": self._sums, "polynomial": self._polynomials}
+        totals = write[nodes[0].op](nodes, turns)
+        for (turn, node), total in zip(itertools.product(turns, nodes), totals, strict=True):
+            turn.values[node] = total
 
-    def _fold(self, node: Node, index: Index) -> LLVMValue:
-        op, length, rank = node.detail
-        neutral = {"add": -0.0, "or": 0.0, "and": 1.0, "larger": -math.inf, "smaller": math.inf}
-        total = self.vector(self.frame.allocate(1))
-        self.builder.store(self.lanes.constant(neutral[op]), total, align=8)
-        with self._loops((length,)) as counter:
-            inner = counter + ((WORD(0),) * rank + index)[len(index) :]
-            term = self._cells([node.args[0]], inner)[0]
-            combined = self.lanes.operate(op, self.builder.load(total, align=8), term)
-            self.builder.store(self.lanes.number(combined), total, align=8)
-        return self.builder.load(total, align=8)
+    def _folds(self, nodes: list[Node], turns: list[Turn]) -> list[LLVMValue]:
+        lanes, (_, length, rank) = self.lanes, nodes[0].detail
+        ops = [node.detail[0] for node in nodes] * len(turns)
+        starts = [lanes.constant(_NEUTRAL[op]) for op in ops]
+        starts = [lanes.flag(x) if op in ("or", "and") else x for op, x in zip(ops, starts, strict=True)]
+        with self.indexer.loop(WORD(0), WORD(length), starts) as (counter, totals):
+            words = dict(turns[0].words)
+            inner = [Turn(turn.folding(counter, rank), {}, words) for turn in turns]
+            totals[:] = map(lanes.operate, ops, list(totals), self._operands(nodes, inner))
+        return totals
 
-    def _position(self, cells: Cells, index: Index) -> LLVMValue:
-        """The entry of `cells` at `index`: by arithmetic if it is regular, else from a table."""
-        first = int(cells.flat[0])
-        strides = [
-            int(np.diff(cells, axis=a).flat[0]) if n > 1 else 0 for a, n in enumerate(cells.shape)
-        ]
-        if np.array_equal(cells, first + np.tensordot(strides, np.indices(cells.shape), 1)):
-            return self._combine(first, strides, index)
-        entry = self._at(self.frame.table(cells, INT), self._flat(cells.shape, index), 1)
-        return self.builder.zext(self.builder.load(entry), WORD)
+    def _sums(self, nodes: list[Node], turns: list[Turn]) -> list[LLVMValue]:
+        first, stop = map(self.indexer.position, nodes[0].args[1:])
+        starts = [self.lanes.constant(0.0)] * len(nodes) * len(turns)
+        with self.indexer.loop(first, stop, starts) as (counter, totals):
+            terms = self._terms(nodes, counter, turns)
+            totals[:] = (self.lanes.operate("add", *x) for x in zip(list(totals), terms, strict=True))
+        return totals
 
-    def _flat(self, shape: Shape, index: Index) -> LLVMValue:
-        strides = [math.prod(shape[axis + 1 :]) if n > 1 else 0 for axis, n in enumerate(shape)]
-        return self._combine(0, strides, index)
+    def _polynomials(self, nodes: list[Node], turns: list[Turn]) -> list[LLVMValue]:
+        """By Horner's rule, from the highest power down."""
+        lanes, (count, derivatives) = self.lanes, nodes[0].detail
+        self._compute([nodes[0].args[1]], turns)
+        points = [turn.values[node.args[1]] for turn in turns for node in nodes]
+        starts = [lanes.constant(0.0)] * len(points)
+        with self.indexer.loop(WORD(1), WORD(count - derivatives + 1), starts) as (counter, totals):
+            power = self.builder.sub(WORD(count), counter, flags=["nsw"])
+            terms = self._terms(nodes, power, turns)
+            if derivatives:
+                weight = self._from_table(np.array(term_weights(nodes[0])), Place(0, power), Turn())
+                terms = [lanes.operate("mul", term, weight) for term in terms]
+            raised = [lanes.operate("mul", *pair) for pair in zip(totals, points, strict=True)]
+            totals[:] = (lanes.operate("add", *pair) for pair in zip(raised, terms, strict=True))
+        return totals
 
-    def _combine(self, first: int, strides: list[int], index: Index) -> LLVMValue:
-        position = WORD(first)
-        for stride, counter in zip(reversed(strides), reversed(index), strict=False):
-            position = self.builder.add(position, self.builder.mul(counter, WORD(stride)))
-        return position
+    def _terms(self, nodes: list[Node], term: LLVMValue, turns: list[Turn]) -> list[LLVMValue]:
+        self.indexer.counters[TERM], words = term, dict(turns[0].words)
+        return self._operands(nodes, [Turn(x.counters, dict(x.values), words) for x in turns])
 
-    @contextmanager
-    def _loops(self, shape: Shape) -> Iterator[Index]:
-        with ExitStack() as stack:
-            loops = [stack.enter_context(cgutils.for_range(self.builder, WORD(n))) for n in shape]
-            yield tuple(loop.index for loop in loops)
+    def _operands(self, reductions: list[Node], turns: list[Turn]) -> list[LLVMValue]:
+        operands = [node.args[0] for node in reductions]
+        self._compute(operands, turns)
+        return [turn.values[operand] for turn in turns for operand in operands]
+
+    def _scratch_address(self, space: Space, place: Place, turn: Turn) -> LLVMValue:
+        base, first = space
+        place = Place(first + place.fixed, place.moving)
+        return self.indexer.address(base, self.lanes.doubles, place, turn)
+
+    def _from_table(self, values: np.ndarray, place: Place, turn: Turn) -> LLVMValue:
+        table = self.frame.table(values, DOUBLE)
+        return self.number_at(self.indexer.address(table, DOUBLE, place, turn))
+
+    def vector_at(self, address: LLVMValue) -> LLVMValue:
+        return self.builder.load(address, align=8, typ=self.lanes.doubles)
+
+    def number_at(self, address: LLVMValue) -> LLVMValue:
+        """One double, in every lane."""
+        return self.lanes.splat(self.builder.load(address, typ=DOUBLE))
+
+
+def _range(reduction: Node) -> Hashable:
+    """What two reductions must have in common to share a loop."""
+    if reduction.op == "fold":
+        return reduction.args[0].shape
+    return reduction.op, reduction.shape, reduction.args[1:], reduction.detail

@@ -3,15 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from numba.core import cgutils
-
 from ..algebra.entries import BY_POSITION
 from ..algebra.graph import Node, Shape, walk
 from .elementary import expanded
-from .emitter import Emitter, Index
+from .emitter import Emitter
+from .indexing import Place, Turn
 from .lanes import DOUBLE, INT, WORD, LLVMValue
-
-Values = dict[Node, LLVMValue]  # those computed so far, at one index
 
 
 class EntryEmitter(Emitter):
@@ -19,93 +16,88 @@ class EntryEmitter(Emitter):
         if not any(node.op in BY_POSITION for node in walk([*values, *values.values()])):
             super().assign(values)
             return
-        known: Values = {}
-        results = [self.lanes.number(self._one(value, (), known)) for value in values.values()]
-        places = [self._whole(x.args[1], (), known) if x.args else WORD(0) for x in values]
-        for target, place, result in zip(values, places, results, strict=True):
+        turn = Turn()
+        results = [self.lanes.number(self._one(value, turn)) for value in values.values()]
+        cells = [self._whole(x.args[1], turn) if x.args else WORD(0) for x in values]
+        for target, cell, result in zip(values, cells, results, strict=True):
             if target.op == "tree_leaf":
-                self._set_leaf(target.args[0], place, result)
+                self._set_leaf(target.args[0], cell, result)
             else:
-                self.store(target.args[0] if target.args else target, place, result)
+                self._write(target.args[0] if target.args else target, cell, result)
 
-    def _one(self, root: Node, index: Index, known: Values) -> LLVMValue:
+    def _one(self, root: Node, turn: Turn) -> LLVMValue:
         """One cell, from only those cells of the operands that it needs."""
-        for node in walk([root], lambda x: x in known or _moves_cells(x)):
-            if node not in known:
-                known[node] = self._computed(node, index, known)
-        return known[root]
+        for node in walk([root], lambda x: x in turn.values or _moves_cells(x)):
+            if node not in turn.values:
+                turn.values[node] = self._computed(node, turn)
+        return turn.values[root]
 
-    def _computed(self, node: Node, index: Index, known: Values) -> LLVMValue:
+    def _computed(self, node: Node, turn: Turn) -> LLVMValue:
         match node.op:
-            case "read":
-                return self.load(node, self._flat(node.shape, index))
-            case "constant":
-                return self._fetch(node, self._flat(node.shape, index))
+            case "read" | "constant":
+                return self.fetch(node, self.indexer.flat(node.shape, turn), turn)
             case "take":
-                return self._in_cell(node.args[0], self._position(node.detail, index))
+                cell = self.indexer.word(self.indexer.picked(node.detail, turn))
+                return self._in_cell(node.args[0], cell)
             case "entry":
-                return self._in_cell(node.args[0], self._whole(node.args[1], (), known))
+                return self._in_cell(node.args[0], self._whole(node.args[1], turn))
             case "lookup":
                 table, position = node.args
-                place = self._one(position, index, known)
+                place = self._one(position, turn)
                 place = self.lanes.operate("smaller", place, self.lanes.constant(table.size - 1))
                 place = self.lanes.operate("larger", place, self.lanes.constant(0.0))
                 return self._in_cell(table, self._to_word(place))
             case "fold":
-                return self._folded(node, index)
+                return self._folded(node, turn)
             case "tree_leaf":
                 tree, position = node.args
-                place = self._whole(position, (), known)
-                return self.load(tree, self.builder.add(place, WORD(tree.size // 2)))
+                cell = self._whole(position, turn)
+                return self._read(tree, self.builder.add(cell, WORD(tree.size // 2)))
             case "tree_search":
-                return self._search(node.args[0], self._one(node.args[1], (), known))
+                return self._search(node.args[0], self._one(node.args[1], turn))
         if (plain := expanded(node)) is not node:
-            return self._one(plain, index, known)
-        return self.lanes.operate(node.op, *(known[arg] for arg in node.args))
+            return self._one(plain, turn)
+        return self.lanes.operate(node.op, *(turn.values[arg] for arg in node.args))
 
     def _in_cell(self, node: Node, cell: LLVMValue) -> LLVMValue:
         if node.op == "constant" and node.shape and (node.detail == node.detail.astype("i4")).all():
             # LLVM sees that a position which was never a double need not become one.
-            table = self.frame.table(node.detail.astype("i4"), INT)
-            return self._to_double(self.builder.load(self.builder.gep(table, [cell])))
+            return self._to_double(self.builder.trunc(self.indexer.entry(node.detail, cell), INT))
         if node.op == "read":
-            return self.load(node, cell)
-        return self._one(node, self._index(node.shape, cell), {})
+            return self._read(node, cell)
+        return self._one(node, self._turn_at(node.shape, cell))
 
-    def _index(self, shape: Shape, cell: LLVMValue) -> Index:
-        index = []
+    def _turn_at(self, shape: Shape, cell: LLVMValue) -> Turn:
+        counters = []
         for axis in range(len(shape)):
             stride = WORD(math.prod(shape[axis + 1 :]))
-            index.append(self.builder.udiv(cell, stride))
+            counters.append(Place(0, self.builder.udiv(cell, stride)))
             cell = self.builder.urem(cell, stride)
-        return tuple(index)
+        return Turn(tuple(counters))
 
-    def _folded(self, node: Node, index: Index) -> LLVMValue:
+    def _folded(self, node: Node, turn: Turn) -> LLVMValue:
         op, length, rank = node.detail
-        inner = ((WORD(0),) * rank + index)[len(index) :]
-        total = cgutils.alloca_once(self.builder, self.lanes.doubles)
-        self.builder.store(self.lanes.number(self._one(node.args[0], (WORD(0), *inner), {})), total)
-        with cgutils.for_range(self.builder, WORD(length), start=WORD(1)) as loop:
-            term = self._one(node.args[0], (loop.index, *inner), {})
-            combined = self.lanes.operate(op, self.builder.load(total), term)
-            self.builder.store(self.lanes.number(combined), total)
-        return self.builder.load(total)
+        first = self.lanes.number(self._one(node.args[0], Turn(turn.folding(None, rank))))
+        with self.indexer.loop(WORD(1), WORD(length), [first]) as (counter, totals):
+            term = self._one(node.args[0], Turn(turn.folding(counter, rank)))
+            totals[0] = self.lanes.number(self.lanes.operate(op, totals[0], term))
+        return totals[0]
 
     def _set_leaf(self, tree: Node, position: LLVMValue, value: LLVMValue) -> None:
         builder = self.builder
         cell = builder.add(position, WORD(tree.size // 2))
-        self.store(tree, cell, value)
+        self._write(tree, cell, value)
         for _ in range(_depth(tree)):
-            value = builder.fadd(value, self.load(tree, builder.xor(cell, WORD(1))))
+            value = builder.fadd(value, self._read(tree, builder.xor(cell, WORD(1))))
             cell = builder.lshr(cell, WORD(1))
-            self.store(tree, cell, value)
+            self._write(tree, cell, value)
 
     def _search(self, tree: Node, target: LLVMValue) -> LLVMValue:
         """Without branches, which would be mispredicted half of the time."""
         builder, cell = self.builder, WORD(1)
         for _ in range(_depth(tree)):
             cell = builder.shl(cell, WORD(1))
-            left = self.load(tree, cell)
+            left = self._read(tree, cell)
             goes_right = builder.fcmp_ordered(">=", target, left)
             passed = builder.and_(
                 builder.bitcast(left, self.lanes.words), builder.sext(goes_right, self.lanes.words)
@@ -114,8 +106,14 @@ class EntryEmitter(Emitter):
             cell = builder.add(cell, self.lanes.to_bits(goes_right))
         return self._to_double(builder.trunc(builder.sub(cell, WORD(tree.size // 2)), INT))
 
-    def _whole(self, position: Node, index: Index, known: Values) -> LLVMValue:
-        return self._to_word(self._one(position, index, known))
+    def _read(self, leaf: Node, cell: LLVMValue) -> LLVMValue:
+        return self.load(leaf, Place(0, cell), Turn())
+
+    def _write(self, leaf: Node, cell: LLVMValue, value: LLVMValue) -> None:
+        self.store(leaf, Place(0, cell), Turn(), value)
+
+    def _whole(self, position: Node, turn: Turn) -> LLVMValue:
+        return self._to_word(self._one(position, turn))
 
     def _to_word(self, number: LLVMValue) -> LLVMValue:
         return self.builder.fptosi(self.builder.extract_element(number, INT(0)), WORD)

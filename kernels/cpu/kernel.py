@@ -41,12 +41,19 @@ def _processor() -> tuple[str, str]:
     return name, llvm.get_host_cpu_features().flatten() if features is None else features
 
 
+def _machine() -> llvm.TargetMachine:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"  # as Numba has it
+    return target.create_target_machine(name, features, opt=3, reloc=relocation, jit=True)
+
+
 def _widths(program: Program) -> tuple[int, int]:
     """Runs in flight, and doubles in a register. Small models need several to hide latency."""
     features = _processor()[1].split(",")
     vector = _register_doubles(set(features))
-    if sum(state.size for state in program.states) > _MOST_SMALL_CELLS:
-        return vector, vector
+    if program.cells > _MOST_SMALL_CELLS:
+        return int(os.environ.get('W',vector)), vector
     # A Taylor step has parallel work of its own, series in flight compete for the cache, and
     # Runge-Kutta's stages overflow the 16 registers of a CPU without AVX-512.
     stepper = program.solver.stepper
@@ -69,22 +76,21 @@ class Kernel:
         self._program = program
         widths = _widths(program)
 
-        def build() -> MachineCode:
-            from .driver import compile_kernel  # only a cold cache pays for importing Numba
+        def build() -> bytes:
+            from .compiler import compile_kernel  # a warm cache needs none of it
 
             if is_sparse(program):
-                return compile_kernel(as_sparse(program), 1, 1)
-            return compile_kernel(program, *widths)
+                return compile_kernel(as_sparse(program), 1, 1, _machine()).to_bytes()
+            return compile_kernel(program, *widths, _machine()).to_bytes()
 
-        code = cached(f"{program.digest} {widths} {_processor()}", build)
-        machine = llvm.Target.from_default_triple().create_target_machine()
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        code = MachineCode.from_bytes(cached(f"{program.digest} {widths} {_processor()}", build))
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_code))
         self._engine.finalize_object()
-        # Numba's calling convention puts a result slot and an exception slot first.
-        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 14)
-        self._function = prototype(self._engine.get_function_address(code.entry))
+        prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)
+        self._function = prototype(self._engine.get_function_address("sweep_kernel"))
         self._heap_doubles = code.heap_doubles
+        self._tables = np.frombuffer(code.tables, dtype=np.uint8).copy()  # a copy is aligned
 
     def __call__(self, inputs: Mapping[Node, Doubles], batch: Batch) -> Outcome:
         program, runs = self._program, batch.runs
@@ -93,19 +99,16 @@ class Kernel:
         times = np.concatenate([[-NEVER], batch.times, np.full(_PADDING + 1, NEVER)])
         outcome = Outcome.empty(program, batch)
         series = np.array([array.ctypes.data for array in outcome.series], dtype=np.int64)
-        slots = np.zeros(2, dtype=np.int64)
         shared, common, varied_cells, varied = _packed(inputs, runs)
         arguments = (
-            *(slots[:1], slots[1:], heap, shared, common),
+            *(heap, shared, self._tables, common),
             *(varied_cells, len(varied_cells), varied, runs),
             *(times, len(batch.times), series, outcome.results, batch.cancelled),
         )
         self._function(*(x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments))
         score = None
         if batch.score is not None:
-            score = scored(
-                batch.score, program, batch.known, outcome.results, outcome.series
-            ).copy()
+            score = scored(batch.score, program, batch.known, outcome.results, outcome.series)
         return Outcome(outcome.results, outcome.series, score, _DEVICES)
 
 

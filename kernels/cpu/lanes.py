@@ -3,12 +3,12 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from ..algebra.operations import ROUGH_BIAS
 
 LLVMValue = Any
 DOUBLE, WORD, INT, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
+POINTER = ir.PointerType()
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "=="}
@@ -24,6 +24,22 @@ _INTRINSICS = {
 _ROUGH_ONE = 1023 - ROUGH_BIAS
 
 
+def call(builder: ir.IRBuilder, name: str, result: ir.Type, *operands: LLVMValue) -> LLVMValue:
+    """Call a function by name, and declare it if the module does not know it yet."""
+    function = builder.module.globals.get(name)
+    if function is None:
+        signature = ir.FunctionType(result, [operand.type for operand in operands])
+        function = ir.Function(builder.module, signature, name)
+    return builder.call(function, operands)
+
+
+def offset(builder: ir.IRBuilder, pointer: LLVMValue, kind: ir.Type, count: LLVMValue) -> LLVMValue:
+    """The address that lies `count` values of this kind further on."""
+    if isinstance(count, ir.Constant) and not count.constant:
+        return pointer
+    return builder.gep(pointer, [count], inbounds=True, source_etype=kind)
+
+
 class Lanes:
     """Values are vectors of doubles or of flags, and turn into each other where needed."""
 
@@ -32,9 +48,13 @@ class Lanes:
         self.doubles, self.words, self.ints, self.flags = (
             ir.VectorType(kind, width) for kind in (DOUBLE, WORD, INT, BIT)
         )
+        self._constants: dict[str, LLVMValue] = {}
 
     def constant(self, value: float) -> LLVMValue:
-        return self.doubles([value] * self.width)
+        key = float(value).hex()  # which tells 0 from -0
+        if key not in self._constants:
+            self._constants[key] = self.doubles([DOUBLE(value)] * self.width)
+        return self._constants[key]
 
     def splat(self, scalar: LLVMValue) -> LLVMValue:
         empty = ir.VectorType(scalar.type, self.width)(ir.Undefined)
@@ -42,12 +62,12 @@ class Lanes:
         return self.builder.shuffle_vector(first, empty, self.ints(None))
 
     def number(self, value: LLVMValue) -> LLVMValue:
-        if value.type == self.flags:
+        if self._is_flag(value):
             return self.builder.select(value, self.constant(1.0), self.constant(0.0))
         return value
 
     def flag(self, value: LLVMValue) -> LLVMValue:
-        if value.type == self.flags:
+        if self._is_flag(value):
             return value
         return self.builder.fcmp_unordered("!=", value, self.constant(0.0))
 
@@ -63,14 +83,9 @@ class Lanes:
         builder, result = self.builder, self.doubles(ir.Undefined)
         indices = builder.fptosi(positions, self.ints)
         for lane in map(INT, range(self.width)):
-            entry = builder.load(builder.gep(table, [builder.extract_element(indices, lane)]))
-            result = builder.insert_element(result, entry, lane)
+            place = offset(builder, table, DOUBLE, builder.extract_element(indices, lane))
+            result = builder.insert_element(result, builder.load(place, typ=DOUBLE), lane)
         return result
-
-    def call(self, name: str, result: ir.Type, *operands: LLVMValue) -> LLVMValue:
-        signature = ir.FunctionType(result, [operand.type for operand in operands])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        return self.builder.call(function, operands)
 
     def operate(self, op: str, *operands: LLVMValue) -> LLVMValue:
         builder = self.builder
@@ -88,8 +103,11 @@ class Lanes:
         if op in _COMPARISONS:
             return builder.fcmp_ordered(_COMPARISONS[op], *numbers)
         if op in _INTRINSICS:
-            return self.call(f"llvm.{_INTRINSICS[op]}.v{self.width}f64", self.doubles, *numbers)
+            return call(builder, f"llvm.{_INTRINSICS[op]}.v{self.width}f64", self.doubles, *numbers)
         return getattr(self, f"_{op}")(*numbers)
+
+    def _is_flag(self, value: LLVMValue) -> bool:
+        return bool(value.type.element == BIT)
 
     def _on_words(self, op: list[str], word: LLVMValue, *other: LLVMValue) -> LLVMValue:
         builder = self.builder

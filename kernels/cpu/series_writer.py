@@ -14,11 +14,14 @@ from ..run.recording import SAVED, SAVED_BEFORE
 from ..staging import SHARED
 from .emitter import Emitter
 from .frame import Frame
-from .lanes import DOUBLE, INT, WORD, LLVMValue
+from .indexing import Place, Turn
+from .lanes import DOUBLE, INT, POINTER, WORD, LLVMValue, call, offset
+
+_DOUBLES_AHEAD = 24
 
 
 @dataclass(frozen=True)
-class Place:
+class Cursor:
     """Where to read and write. Each of `outputs` is laid out (run, cell, time)."""
 
     lane: LLVMValue
@@ -30,9 +33,9 @@ class Place:
 
 
 class SeriesWriter(Emitter):
-    def __init__(self, builder: ir.IRBuilder, frame: Frame, width: int, place: Place) -> None:
+    def __init__(self, builder: ir.IRBuilder, frame: Frame, width: int, cursor: Cursor) -> None:
         super().__init__(builder, frame, width)
-        self._place = place
+        self._cursor, self._cell_type = cursor, ir.ArrayType(DOUBLE, frame.width)
 
     def write(self, saving: Saving, shapes: list[Shape]) -> LLVMValue:
         """Save at as many times as the segment covers and a vector holds; say how many."""
@@ -41,26 +44,24 @@ class SeriesWriter(Emitter):
         self.assign(dict(zip(targets, saving.values, strict=True)))
         return self.builder.ctpop(self.lanes.to_bits(self._covered))
 
-    def load(self, leaf: Node, cell: LLVMValue) -> LLVMValue:
-        builder, place = self.builder, self._place
+    def load(self, leaf: Node, place: Place, turn: Turn) -> LLVMValue:
+        builder, cursor = self.builder, self._cursor
         if leaf in (SAVED, SAVED_BEFORE):
-            position = builder.add(place.position, WORD(int(leaf is SAVED)))
-            return builder.load(self.vector(builder.gep(place.times, [position])), align=8)
+            position = builder.add(cursor.position, WORD(int(leaf is SAVED)))
+            return self.vector_at(offset(builder, cursor.times, DOUBLE, position))
         if leaf.detail[0] == SHARED:
-            return super().load(leaf, cell)
-        own = builder.gep(self.address(leaf, cell, self.frame.width), [place.lane], inbounds=True)
-        return self.lanes.splat(builder.load(own))
+            return super().load(leaf, place, turn)
+        cell = self.address(leaf, self._cell_type, place, turn)
+        return self.number_at(offset(builder, cell, DOUBLE, cursor.lane))
 
-    def store(self, leaf: Node, cell: LLVMValue, value: LLVMValue) -> None:
-        builder, place = self.builder, self._place
-        address = builder.load(builder.gep(place.outputs, [WORD(leaf.detail[1])]))
-        row = builder.add(builder.mul(place.run, WORD(leaf.size)), cell)
-        start = builder.add(builder.mul(row, place.length), place.position)
-        pointer = self.vector(builder.gep(builder.inttoptr(address, DOUBLE.as_pointer()), [start]))
+    def store(self, leaf: Node, place: Place, turn: Turn, value: LLVMValue) -> None:
+        builder, cursor = self.builder, self._cursor
+        output = offset(builder, cursor.outputs, POINTER, WORD(leaf.detail[1]))
+        row = builder.add(builder.mul(cursor.run, WORD(leaf.size)), self.indexer.word(place))
+        start = builder.add(builder.mul(row, cursor.length), cursor.position)
+        pointer = builder.gep(builder.load(output, typ=POINTER), [start], source_etype=DOUBLE)
         name = f"llvm.masked.store.v{self.lanes.width}f64.p0"
-        self.lanes.call(name, ir.VoidType(), value, pointer, INT(8), self._covered)
+        call(builder, name, ir.VoidType(), value, pointer, INT(8), self._covered)
         # There are more runs and series in flight than the processor can follow by itself.
-        ahead = builder.bitcast(
-            builder.gep(pointer, [WORD(24 // self.lanes.width)]), DOUBLE.as_pointer()
-        )
-        self.lanes.call("llvm.prefetch.p0", ir.VoidType(), ahead, INT(1), INT(3), INT(1))
+        ahead = builder.gep(pointer, [WORD(_DOUBLES_AHEAD)], source_etype=DOUBLE)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, INT(1), INT(3), INT(1))

@@ -6,7 +6,6 @@ import math
 import jax.numpy as jnp
 from jax import lax
 
-from ..algebra.arrays import evaluate
 from ..algebra.graph import Node, leaves, read
 from ..algebra.operations import Array
 from ..algebra.routine import assignments
@@ -15,7 +14,8 @@ from ..run.assembly import CHOSEN, Saving, assemble
 from ..run.recording import LAST_SAVED, NEVER, SAVED, SAVED_BEFORE
 from ..steppers.segment import NEXT_SAVED
 from ..steppers.stepper import RUNNING
-from .interpreter import Interpreter, Values, kept, read_first
+from .arrays import evaluate
+from .interpreter import Interpreter, Values, kept, read_first, variable_of
 
 _POSITION = read("position")  # how many times each run has saved
 _DUE = read("due")
@@ -32,7 +32,7 @@ class Driver:
         self._sizes = [math.prod(shape) for shape in self._shapes]
         run = self._assembly
         everything = run.start + run.attempt + run.advance + run.finish
-        self._variables = {target for target, _ in assignments(everything)}
+        self._variables = {variable_of(target) for target, _ in assignments(everything)}
         self._unset = read_first(everything) - set(inputs)
         last = leaves([RUNNING, *run.last_saving.values])
         self._carried = kept(run.attempt + run.advance, [*read_first(run.finish), *last])
@@ -52,7 +52,7 @@ class Driver:
         saved = [_TABLE, _POSITION, LAST_SAVED, NEXT_SAVED] if self._shapes else []
 
         def holds(condition: Node, values: Values) -> Array:
-            return evaluate([condition], values, xp=jnp)[0]
+            return evaluate([condition], values)[0]
 
         def save(saving: Saving, values: Values) -> Values:
             some = functools.partial(self._save, saving, times)
@@ -81,7 +81,7 @@ class Driver:
         known = {SAVED: times[ahead + 1], SAVED_BEFORE: times[ahead]}
         for leaf in leaves([saving.covered, *saving.values]):
             known[leaf] = known[leaf] if leaf in known else values[leaf][..., None, :]
-        covered, *series = evaluate([saving.covered, *saving.values], known, 2, jnp)
+        covered, *series = evaluate([saving.covered, *saving.values], known, 2)
         rows = [
             jnp.broadcast_to(x, (*shape, _AT_ONCE, width)).reshape(-1, _AT_ONCE, width)
             for x, shape in zip(series, self._shapes, strict=True)

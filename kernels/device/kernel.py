@@ -15,6 +15,7 @@ import numpy as np
 from ..algebra.graph import Node, leaves
 from ..batch import Batch, Doubles, Outcome, scored
 from ..program import VARIED, Program
+from .arrays import evaluate
 from .driver import Driver
 
 _NARROWEST, _WIDEST_ON_A_CPU, _CACHE_BYTES = 16, 1024, 2**23
@@ -106,6 +107,6 @@ def _leaves(score: Node | None) -> list[Node]:
 def _scorer(score: Node, program: Program, given: tuple[Node, ...]) -> Any:
     def reduce(known: list[Any], results: Any, series: list[Any]) -> Any:
         results, *series = (x.astype(jnp.float64) for x in (results, *series))
-        return scored(score, program, dict(zip(given, known, strict=True)), results, series, jnp)
+        return scored(score, program, dict(zip(given, known, strict=True)), results, series, evaluate)
 
     return jax.jit(reduce)

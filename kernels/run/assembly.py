@@ -22,6 +22,7 @@ from .timetable import Timetable
 
 CHOSEN = read("chosen")  # the back end says which runs `start` and `finish` are for
 RESULTS = "results"  # the buffer that `finish` fills: status, steps, then each summary
+_READ_ONCE = ("final", "at", "total")  # kinds of summary
 
 
 @dataclass(frozen=True)
@@ -123,13 +124,19 @@ class _Run:
         return self.code.finish()
 
     def attempt(self) -> tuple[Routine, Segment, Node]:
-        segment = self.stepper.attempt()
+        segment = self.stepper.prepared(self.stepper.attempt(), self._watched())
         segment = replace(segment, accepted=self.code.let(segment.accepted & RUNNING))
         segment = self.timetable.cut_short(segment, self.stepper)
         due = ZERO
         if self.program.series:
             due = segment.accepted & self.recorder.covers(segment, NEXT_SAVED)
         return self.code.finish(), segment, due
+
+    def _watched(self) -> list[Node]:
+        """The values that are read off every segment, and more than once."""
+        saved = [series.value for series in self.program.series if not series.accumulated]
+        searched = [s.value for s in self.program.summaries if s.kind not in _READ_ONCE]
+        return [*saved, *searched, *self.timetable.compared]
 
     def advance(self, segment: Segment) -> Routine:
         code, solver, states = self.code, self.solver, self.program.states

@@ -35,9 +35,14 @@ class Timetable:
         self.has_thresholds = bool(self._switches.thresholds)
 
     @property
+    def compared(self) -> list[Node]:
+        """The sides of every threshold."""
+        return [side for threshold in self._switches.thresholds for side in threshold.switch.args]
+
+    @property
     def integrands(self) -> list[Node]:
         """Compared values that the steps must follow closely, if no crossing is to be missed."""
-        return hard_to_search(side for x in self._switches.thresholds for side in x.switch.args)
+        return hard_to_search(self.compared)
 
     def start(self) -> None:
         self._events.start()

@@ -5,6 +5,8 @@ from 1e-36 of a person, and when it does depends on every digit.
 """
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 from ..algebra.calculus import derivatives
 from ..algebra.graph import (
@@ -14,19 +16,22 @@ from ..algebra.graph import (
     Value,
     apply,
     by_precision,
+    constant,
     finite,
     fold_all,
     larger,
-    leaves,
     rewrite,
     smaller,
     where,
 )
+from ..algebra.influence import cells_read
 from ..algebra.propagation import round_off
 from ..algebra.routine import Code
+from ..algebra.unrolling import with_short_axes_unrolled
 from ..program import TIME, Program, moves
 from ..status import Status
 from .features import Lookout, Stride, is_plain
+from .interpolant import Coefficients, Interpolant
 from .segment import OFFSET, Segment, at
 from .stepper import HORIZON, RUNNING, STEPS, Stepper, fail
 
@@ -61,6 +66,10 @@ class Adaptive(Stepper):
         self.largest = code.variable()  # of the compartments, when the run last restarted
         if not self.expands:
             self.equations = rewrite(self.equations, self._emptied_root)
+        # The same, in more code that runs faster: for the one place where the time is spent.
+        self.quick_equations = self.equations
+        if program.is_packed:
+            self.quick_equations = list(map(with_short_axes_unrolled, self.equations))
         self.origins = self.states + [ZERO] * len(integrands)
         self.shapes = [x.shape for x in self.states + self.equations[len(self.states) :]]
         self.integrated = [code.variable(shape) for shape in self.shapes[len(self.states) :]]
@@ -79,9 +88,22 @@ class Adaptive(Stepper):
         emptied = {y: where((y <= 0) & (y >= -slack), 0.0, y) for y in self.states}
         return apply(node.op, *rewrite(node.args[:1], replacements=emptied), *node.args[1:])
 
-    def slopes_at(self, time: Node, values: list[Node]) -> list[Node]:
+    def moved_to(self, equations: list[Node], time: Node, values: list[Node]) -> list[Node]:
         point = {TIME: time, **dict(zip(self.states, values, strict=False))}
-        return self.code.let_all(rewrite(self.equations, replacements=point))
+        return rewrite(equations, replacements=point)
+
+    def slopes_at(self, time: Node, values: list[Node]) -> list[Node]:
+        return self.code.let_all(self.moved_to(self.equations, time, values))
+
+    def stored(self, polynomials: Iterable[list[Node]]) -> list[Coefficients]:
+        """Compute the coefficients of each equation's interpolant."""
+        if not self.program.is_packed:
+            return [[terms[0], *self.code.let_all(terms[1:])] for terms in polynomials]
+        tables: list[Coefficients] = []
+        for terms, shape in zip(polynomials, self.shapes, strict=True):
+            tables.append(table := self.code.rows(len(terms), shape))
+            self.code.set({table[power]: term for power, term in enumerate(terms)})
+        return tables
 
     def start(self) -> None:
         self.code.set({self.step: math.inf, self.crawl: 0.0, **dict.fromkeys(self.integrated, 0.0)})
@@ -141,8 +163,7 @@ class Adaptive(Stepper):
 
     def _noise(self, h: Node) -> list[Node]:
         """No step is more exact than its rates, in which terms may cancel."""
-        at_end = {TIME: TIME + h, **dict(zip(self.states, self.ends, strict=False))}
-        errors = rewrite(round_off(self.equations, moves), replacements=at_end)
+        errors = self.moved_to(round_off(self.equations, moves), TIME + h, self.ends)
         return [smaller(self.solver.rtol * self.largest, larger(h * x, 0.0)) for x in errors]
 
     def judge(
@@ -210,10 +231,14 @@ class Adaptive(Stepper):
 
     def _is_still(self) -> Node:
         """Whether the step changed next to nothing."""
-        solver, acting = self.solver, set(leaves(self.equations))
-        pairs = [(y, z) for y, z in zip(self.states, self.ends, strict=False) if y in acting]
-        share = smaller(_CALM * solver.rtol, _MOST_CALM_CHANGE)
-        return fold_all("and", [ONE, *(abs(z - y) <= share * abs(y) for y, z in pairs)])
+        share = smaller(_CALM * self.solver.rtol, _MOST_CALM_CHANGE)
+        acting = cells_read(self.equations, self.states)
+        tests = [ONE]
+        for y, z, is_read in zip(self.states, self.ends, acting, strict=False):
+            if is_read.any():
+                is_still = abs(z - y) <= share * abs(y)
+                tests.append(is_still if is_read.all() else is_still | constant(~is_read))
+        return fold_all("and", tests)
 
     def _handover_pays(self, h: Node) -> Node:
         """Whether enough steps like this one are still to come."""
@@ -247,12 +272,13 @@ class Adaptive(Stepper):
         accepted: Node,
         h: Node,
         end: Node,
-        curves: list[Node],
+        interpolant: Interpolant,
         slopes: list[Node],
         probes: int,
     ) -> Segment:
         """The step's path, accepted only if it can have passed over no feature of the equations."""
         code, count = self.code, len(self.states)
+        self._interpolant, curves = interpolant, interpolant.curves
         if self.has_features():
             stands = code.let(accepted & RUNNING)
             with code.only(stands):
@@ -260,11 +286,20 @@ class Adaptive(Stepper):
             accepted = stands
         self._was_still = self._was_calm = ZERO
         if self.program.hands_over:
-            self._was_still = code.let(self._is_still())
-            self._was_calm = code.let(self._was_still & self._handover_pays(h))
+            pays, self._was_still = code.let(self._handover_pays(h)), code.variable()
+            code.set({self._was_still: 0.0})
+            with code.when(pays | ~self.has_moved):
+                code.set({self._was_still: self._is_still()})
+            self._was_calm = self._was_still & pays
         path = {TIME: TIME + OFFSET, **dict(zip(self.states, curves, strict=False))}
         integrals = dict(zip(self.integrands, curves[count:], strict=True))
         return Segment(accepted, end, self.ends[:count], path, integrals, probes=probes)
+
+    def prepared(self, segment: Segment, watched: list[Node]) -> Segment:
+        if not self.program.is_packed:
+            return segment
+        sums = self._interpolant.curves_of_sums(self.code, self.states[0], watched)
+        return replace(segment, path={**segment.path, **sums})
 
     def accept(self) -> None:
         gains = zip(self.integrated, self.ends[len(self.states) :], strict=True)

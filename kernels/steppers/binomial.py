@@ -13,10 +13,10 @@ from ..algebra.graph import (
     fold_all,
     larger,
     smaller,
-    spread,
     where,
 )
 from ..algebra.routine import Code
+from ..algebra.scatter import net_change
 from ..program import STEP, Change, Flow, Program
 from ..status import Status
 from .fixed_step import FixedStep, risk, sources
@@ -62,7 +62,7 @@ class Binomial(FixedStep):
             if sources(flow):
                 self._leave(flow, rate, per_rate, amount)
             else:
-                poisson(code, self.streams, code.let(rate * STEP), amount)
+                poisson(code, self.streams, rate * STEP, amount)
         return amounts
 
     def _leave(self, flow: Flow, rate: Node, per_rate: list[Node], amount: Node) -> None:
@@ -97,6 +97,5 @@ class Binomial(FixedStep):
             )
 
     def _taken(self, source: Change, amount: Node) -> Node:
-        return -source.count * spread(
-            amount, source.cells, self.program.compartments[source.compartment].shape
-        )
+        shape = self.program.compartments[source.compartment].shape
+        return net_change([(amount, source.cells, -source.count)], shape)

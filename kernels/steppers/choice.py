@@ -9,7 +9,6 @@ from ..program import TIME, Program, moves
 from ..status import Status
 from .expansion import is_linear, nonlinear, obstacle
 
-MOST_STIFF_CELLS = 400  # a step costs their cube
 _MOST_TAYLOR_NODES, _MOST_TAYLOR_PRODUCTS = 400, 40  # past these it compiles for too long
 _MOST_PRODUCTS_AT_REST = 1.25  # for each cell
 _LOOSE = 5e-5  # an rtol
@@ -58,6 +57,8 @@ def integrated(program: Program) -> list[Node]:
 
 def taylor_order(rtol: float) -> int:
     """A step costs about the square of the order. Few orders are used, since each is a kernel."""
+    import os
+    if o:=os.environ.get('ORDER'): return int(o)
     return 10 if rtol > _LOOSE else 12
 
 
@@ -93,12 +94,11 @@ def second_chances(program: Program, first: str) -> list[tuple[str, tuple[Status
     """Further steppers in order, each with the endings that it takes over."""
     chances: list[tuple[str, tuple[Status, ...]]] = []
     is_auto = program.solver.stepper == "auto"
-    fits_stiff = sum(state.size for state in program.states) <= MOST_STIFF_CELLS
     # A series fails at a point that is not analytic, such as 0^0.9.
     if is_auto and first == "taylor":
         chances.append(("rk", (Status.NOT_FINITE, Status.STEP_TOO_SMALL)))
-    if is_auto and fits_stiff:
+    if is_auto:
         chances.append(("stiff", (Status.TOO_MANY_STEPS, Status.STEP_TOO_SMALL)))
-    if program.solver.is_continuous and fits_stiff:
+    if program.solver.is_continuous:
         chances.append(("sliding", (Status.CHATTERS,)))
     return chances

@@ -4,13 +4,13 @@ The pair is from Dormand and Prince (1980), J. Comput. Appl. Math. 6:19-26; the 
 order 4 is the one in Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I, II.6.
 """
 
-from collections.abc import Sequence
-
-from ..algebra.graph import Node, add_up
+from ..algebra.graph import Node
 from ..algebra.routine import Code
 from ..program import TIME, Program
 from .adaptive import Adaptive
+from .interpolant import Interpolant
 from .segment import OFFSET, Segment
+from .stage_table import StageTable
 
 ORDER = 5
 STAGES = (
@@ -36,48 +36,37 @@ DENSE = (
 class DormandPrince(Adaptive):
     def __init__(self, code: Code, program: Program, integrands: list[Node]) -> None:
         super().__init__(code, program, integrands)
-        self.first = [code.variable(shape) for shape in self.shapes]
+        self.slopes = StageTable(code, len(STAGES) + 1, self.shapes, program.is_packed)
+        self.first, self.last = self.slopes[0], self.slopes[len(STAGES)]
 
     def restart(self) -> None:
         super().restart()
-        self.code.set(dict(zip(self.first, self.equations, strict=True)))
+        self.slopes.put(0, self.equations)
         self.first_step(self.first, ORDER)
 
     def attempt(self) -> Segment:
-        code = self.code
+        code, slopes = self.code, self.slopes
         h, end = self.reach(self.step)
-        slopes = [self.first]
+        shares, weights = zip((0, ()), *STAGES, strict=True)
+        for stage in slopes.each(1):
+            blends = slopes.blend_earlier(weights, stage)
+            self.ends = code.let_all(y + h * k for y, k in zip(self.origins, blends, strict=True))
+            time = TIME + slopes.pick(shares, stage) * h
+            slopes.put(stage, self.moved_to(self.quick_equations, time, self.ends))
+        errors = [h * error for error in slopes.blend(ERROR)]
+        accepted = self.judge(h, self.ends, errors, self.last, ORDER)
+        self.notice_stiffness(self.step, self.ends, ORDER)
 
-        def blend(weights: Sequence[float]) -> list[Node]:
-            return [
-                add_up(weight * k for weight, k in zip(weights, stages, strict=True))
-                for stages in zip(*slopes, strict=True)
-            ]
-
-        for share, weights in STAGES:
-            ends = code.let_all(
-                y + h * k for y, k in zip(self.origins, blend(weights), strict=True)
-            )
-            slopes.append(self.slopes_at(TIME + share * h, ends))
-        self.ends, self.last = ends, slopes[-1]
-        accepted = self.judge(h, ends, [h * error for error in blend(ERROR)], self.last, ORDER)
-        self.notice_stiffness(self.step, ends, ORDER)
-
-        theta = OFFSET * code.let(1 / h)
-        curves = []
+        terms = []
+        means, bulges = slopes.blend(weights[-1]), slopes.blend(DENSE)
         for y, mean, first, last, bulge in zip(
-            self.origins,
-            blend((*STAGES[-1][1], 0)),
-            self.first,
-            self.last,
-            blend(DENSE),
-            strict=True,
+            self.origins, means, self.first, self.last, bulges, strict=True
         ):
             a, b = first - mean, 2 * mean - first - last
-            c1, c2, c3 = code.let_all([b - a + bulge, -b - 2 * bulge, bulge])
-            curves.append(y + OFFSET * (first + theta * (c1 + theta * (c2 + theta * c3))))
-        return self.segment(accepted, h, end, curves, self.last, probes=2)
+            terms.append([y, h * first, h * (b - a + bulge), h * (-b - 2 * bulge), h * bulge])
+        interpolant = Interpolant(self.stored(terms), OFFSET * code.let(1 / h))
+        return self.segment(accepted, h, end, interpolant, self.last, probes=2)
 
     def accept(self) -> None:
-        self.code.set(dict(zip(self.first, self.last, strict=True)))
+        self.slopes.put(0, self.last)
         super().accept()

@@ -39,6 +39,7 @@ _NOTHING = by_precision(1e-270, 1e-28)  # a size below which ratios are noise
 _SAFETY, _LEAST_SHRINKING = 0.8, 0.25
 _BINDING = 0.5  # of its scale: a function that moves further is what limits the step
 _HIGHEST_PLAIN_DEGREE = 5
+_SUMS = ("take", "fold", "scatter")
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,9 @@ class Lookout:
         for node in self._nodes:
             unseen[node] = ZERO
             is_reached = moves(node) and any(unseen[arg] is not ZERO for arg in node.args)
-            if node in strained or is_reached:
+            if is_reached and node.op in _SUMS:  # which vary by no more than their terms do
+                unseen[node] = passed_on(node, unseen, size)
+            elif node in strained or is_reached:
                 low, high = intervals[node]
                 width = where(high <= low, 0.0, smaller(high - low, math.inf))
                 passed = smaller(passed_on(node, unseen, size), width) if is_reached else ZERO

@@ -2,16 +2,15 @@
 
 import abc
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..algebra.graph import (
     ONE,
-    ZERO,
     Node,
     apply,
     finite,
     fold_all,
     rewrite,
-    spread,
     take,
     where,
 )
@@ -82,12 +81,8 @@ class FixedStep(Stepper):
 
     def outflows(self, flows: Iterable[Flow], rates: list[Node]) -> list[Node]:
         """The total rate at which each compartment is left."""
-        totals = [ZERO] * len(self.states)
-        for flow, rate in zip(flows, rates, strict=True):
-            for source in sources(flow):
-                shape = self.program.compartments[source.compartment].shape
-                totals[source.compartment] += -source.count * spread(rate, source.cells, shape)
-        return totals
+        exits = [tuple(replace(x, count=-x.count) for x in sources(flow)) for flow in flows]
+        return self.program.changed(zip(rates, exits, strict=True))
 
     def at_source(self, values: list[Node], source: Change) -> Node:
         """For each cell of a flow, the value that belongs to the cell it leaves."""

@@ -1,33 +1,38 @@
-"""The inverse of `shift * I - Jacobian`, one per lane.
+"""The LU factors of `shift * I - Jacobian`, one pair in each lane.
 
 Elimination without pivoting: such matrices are near diagonally dominant, and a bad pivot only
 rejects a step, whose shorter successor has a heavier diagonal.
 """
 
+import functools
+
 import numpy as np
 
 from ..algebra.calculus import derivatives
-from ..algebra.graph import (
-    ONE,
-    ZERO,
-    Node,
-    add_up,
-    cells_of,
-    constant,
-    equal,
-    fold,
-    spread,
-    take,
-    where,
-)
+from ..algebra.elimination import Pattern, TooDenseError, filled_pattern
+from ..algebra.graph import ONE, ZERO, Node, add_up, constant, take
+from ..algebra.jacobian import SparseJacobian
+from ..algebra.loops import cell
 from ..algebra.routine import Code
+from ..algebra.scatter import blocks_for, scatter
 
 _MOST_UNROLLED = 8  # compartments
 
 
-def inverse(code: Code, slopes: list[Node], states: list[Node], shift: Node) -> "Factors | Inverse":
+def factorised(
+    code: Code, slopes: list[Node], states: list[Node], shift: Node
+) -> "Factors | SparseFactors":
+    """Raises TooDenseError if that would take too long."""
     is_small = len(states) <= _MOST_UNROLLED and not any(state.shape for state in states)
-    return (Factors if is_small else Inverse)(code, slopes, states, shift)
+    return (Factors if is_small else SparseFactors)(code, slopes, states, shift)
+
+
+def can_be_factorised(slopes: list[Node], states: list[Node]) -> bool:
+    try:
+        _analysed(tuple(slopes), tuple(states))
+    except TooDenseError:
+        return False
+    return True
 
 
 class Factors:
@@ -48,7 +53,7 @@ class Factors:
         entries = code.let_all(entry for row in rows for entry in row)
         self._rows = [entries[i * size : (i + 1) * size] for i in range(size)]
 
-    def times(self, sides: list[Node]) -> list[Node]:
+    def solve(self, sides: list[Node]) -> list[Node]:
         rows, found = self._rows, list(sides)
         for i, row in enumerate(rows):
             found[i] -= add_up(row[j] * found[j] for j in range(i))
@@ -59,48 +64,71 @@ class Factors:
         return self._code.let_all(found)
 
 
-class Inverse:
-    """Gauss-Jordan, as loops over whole rows and columns.
+class SparseFactors:
+    """L and U as loops over tables of their entries, so that the code is the same for any matrix.
 
-    It is kept transposed, so that a product sums over the first axis.
+    Each row is divided by its pivot, which leaves both factors with ones on their diagonals.
     """
 
     def __init__(self, code: Code, slopes: list[Node], states: list[Node], shift: Node) -> None:
-        self._code, self._size = code, sum(state.size for state in states)
-        ends = np.cumsum([state.size for state in states])
-        self._cells = [
-            end - y.size + cells_of(y.shape) for end, y in zip(ends, states, strict=True)
-        ]
-        n = self._size
-        self._matrix = matrix = code.variable((n, n))
-        k = code.variable()
-        across = equal(constant(np.arange(n)), k)
-        down = self._down(across)
+        jacobian, pattern = _analysed(tuple(slopes), tuple(states))
+        self._code, self._pattern, self._size = code, pattern, jacobian.size
+        rank = np.argsort(pattern.order)
+        self._cells = [np.asarray(rank[x]) for x in blocks_for([y.shape for y in states])]
+        self._entries = code.variable((len(pattern.rows),))
+        self._scales = code.variable((self._size,))  # 1 / pivot
 
-        code.set({k: 0.0})
-        with code.repeat_while(k < n):
-            direction = dict(zip(states, self._split(code.let(across)), strict=True))
-            column = code.let(shift * across - self._joined(derivatives(slopes, direction)))
-            code.set({matrix: where(down, column, matrix), k: k + 1})
-        code.set({k: 0.0})
-        with code.repeat_while(k < n):
-            row = code.let(fold("add", where(down, matrix, 0.0), n, 1))
-            flipped = take(matrix, (n, n), cells_of((n, n)).T)
-            column = code.let(fold("add", where(down, flipped, 0.0), n, 1))
-            row = code.let(where(across, 1.0, row) / fold("add", where(across, row, 0.0), n, 0))
-            others = where(across, 0.0, matrix) - self._down(column) * row
-            code.set({matrix: where(down, row, others), k: k + 1})
+        of_states, others = np.split(np.arange(self._size), [jacobian.state_cells])
+        pieces = [(x, pattern.places(at, at)) for x, at in ((shift, of_states), (ONE, others))]
+        pieces += [(-x.values, pattern.places(x.rows, x.columns)) for x in jacobian.entries]
+        code.set({self._entries: scatter(pieces, (len(pattern.rows),))})
+        self._eliminate()
 
-    def times(self, sides: list[Node]) -> list[Node]:
-        vector = self._down(self._code.let(self._joined(sides)))
-        return self._split(self._code.let(fold("add", self._matrix * vector, self._size, 1)))
+    def solve(self, sides: list[Node]) -> list[Node]:
+        code, rows, columns = self._code, self._pattern.rows, self._pattern.columns
+        found = code.variable((self._size,))
+        code.set({found: scatter(zip(sides, self._cells, strict=True), (self._size,))})
+        code.set({found: found * self._scales})
+        # Down the columns of L and back through those of U: no update then waits for the last.
+        by_column = np.argsort(columns, kind="stable")
+        lower, upper = (by_column[x[by_column]] for x in (rows > columns, rows < columns))
+        updates = np.concatenate([lower, upper[::-1]])
+        if updates.size:
+            with code.loop(0, len(updates)) as turn:
+                target, source, place = (
+                    cell(constant(x), turn) for x in (rows[updates], columns[updates], updates)
+                )
+                change = cell(self._entries, place) * cell(found, source)
+                code.set({cell(found, target): cell(found, target) - change})
+        return code.let_all(take(found, (self._size,), cells) for cells in self._cells)
 
-    def _down(self, vector: Node) -> Node:
-        return take(vector, (self._size,), cells_of((self._size, 1)))
+    def _eliminate(self) -> None:
+        """Row by row: spread it out in full, subtract the rows above it, and put it back."""
+        code, pattern, entries = self._code, self._pattern, self._entries
+        starts = constant(np.searchsorted(pattern.rows, np.arange(self._size + 1)))
+        diagonals = constant(np.flatnonzero(pattern.rows == pattern.columns))
+        columns, full = constant(pattern.columns), code.variable((self._size,))
+        with code.loop(0, self._size) as row:
+            first, stop = cell(starts, row), cell(starts, row + 1)
+            with code.loop(first, stop) as place:
+                code.set({cell(full, cell(columns, place)): cell(entries, place)})
+            with code.loop(first, cell(diagonals, row)) as place:
+                above = cell(columns, place)
+                factor = code.let(cell(full, above))
+                with code.loop(cell(diagonals, above) + 1, cell(starts, above + 1)) as other:
+                    target = cell(full, cell(columns, other))
+                    code.set({target: target - factor * cell(entries, other)})
+            scale = code.let(1 / cell(full, row))
+            code.set({cell(self._scales, row): scale})
+            with code.loop(first, stop) as place:
+                code.set({cell(entries, place): scale * cell(full, cell(columns, place))})
 
-    def _joined(self, parts: list[Node]) -> Node:
-        pairs = zip(parts, self._cells, strict=True)
-        return add_up(spread(part, np.asarray(cells), (self._size,)) for part, cells in pairs)
 
-    def _split(self, vector: Node) -> list[Node]:
-        return [take(vector, (self._size,), np.asarray(cells)) for cells in self._cells]
+@functools.lru_cache(maxsize=4)
+def _analysed(slopes: tuple[Node, ...], states: tuple[Node, ...]) -> tuple[SparseJacobian, Pattern]:
+    jacobian = SparseJacobian(list(slopes), list(states))
+    rows, columns = (
+        np.concatenate([np.zeros(0, np.intp), *(getattr(x, side).ravel() for x in jacobian.entries)])
+        for side in ("rows", "columns")
+    )
+    return jacobian, filled_pattern(jacobian.size, rows[rows >= 0], columns[rows >= 0])

@@ -1,7 +1,8 @@
 """Random streams: xoshiro256++ (Blackman and Vigna 2021), seeded by SplitMix64 from a run's place."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,9 +61,28 @@ class Streams:
             self._code.set(dict(zip(state, words, strict=True)))
             offset += math.prod(shape)
 
-    def uniform(self, shape: Shape = ()) -> Node:
+    def uniform(self) -> Node:
+        """From the run's own stream."""
+        return Stream(self._code, self._states[()]).uniform()
+
+    @contextmanager
+    def each_cell(self, count: Node, *given: Node) -> Iterator[tuple["Stream", list[Node]]]:
+        """For a draw into each cell of `count`: the cell's stream, and its count and given values."""
+        arrays = [count, *(self._code.variable(x.shape) for x in given)]
+        self._code.set(dict(zip(arrays[1:], given, strict=True)))
+        with self._code.each_cell([*arrays, *self._states[count.shape]]) as cells:
+            yield Stream(self._code, cells[len(arrays) :]), cells[: len(arrays)]
+
+
+class Stream:
+    """One generator, whose four words are the variables `state`."""
+
+    def __init__(self, code: Code, state: list[Node]) -> None:
+        self._code, self._state = code, state
+
+    def uniform(self) -> Node:
         """Strictly between 0 and 1."""
-        a, b, c, d = state = self._states[shape]
+        a, b, c, d = state = self._state
         word = apply("word_add", apply("word_rotate_23", apply("word_add", a, d)), a)
         draw = self._code.let(apply("word_mantissa", word) - (1 - 2.0**-53))
         c, d = _xor(c, a), _xor(d, b)

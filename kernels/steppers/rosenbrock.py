@@ -3,14 +3,14 @@
 From Hairer and Wanner, Solving Ordinary Differential Equations II, VI.4; its interpolant has order 3.
 """
 
-from collections.abc import Sequence
-
 from ..algebra.calculus import derivatives
-from ..algebra.graph import ONE, Node, add_up, by_precision, smaller
+from ..algebra.graph import ONE, by_precision, smaller
 from ..program import TIME
 from .adaptive import Adaptive
-from .matrices import inverse
+from .interpolant import Interpolant
+from .matrices import factorised
 from .segment import OFFSET, Segment
+from .stage_table import StageTable
 
 ORDER, GAMMA = 4, 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
@@ -72,40 +72,33 @@ class Rosenbrock(Adaptive):
         code, count = self.code, len(self.states)
         h, end = self.reach(self.step)
         pace = code.let(1 / h)
-        matrix = inverse(code, self.equations[:count], self.states, pace / GAMMA)
+        matrix = factorised(code, self.equations[:count], self.states, pace / GAMMA)
         drifts = code.let_all(derivatives(self.equations, {TIME: ONE}))
-        stages: list[list[Node]] = []
-
-        def blend(weights: Sequence[float]) -> list[Node]:
-            return [
-                add_up(weight * stage[i] for weight, stage in zip(weights, stages, strict=False))
-                for i in range(len(self.equations))
-            ]
-
-        for share, drift_weight, inside, beside in STAGES:
-            point = code.let_all(y + k for y, k in zip(self.origins, blend(inside), strict=True))
-            slopes = self.slopes_at(TIME + share * h, point)
-            parts = zip(slopes, blend(beside), drifts, strict=True)
-            sides = code.let_all(f + pace * k + drift_weight * h * drift for f, k, drift in parts)
-            moves = matrix.times(sides[:count])
+        stages = StageTable(code, len(STAGES), self.shapes, self.program.is_packed)
+        shares, drift_weights, inside, beside = zip(*STAGES, strict=True)
+        for stage in stages.each(0):
+            moved = stages.blend_earlier(inside, stage)
+            point = code.let_all(y + k for y, k in zip(self.origins, moved, strict=True))
+            slopes = self.slopes_at(TIME + stages.pick(shares, stage) * h, point)
+            parts = zip(slopes, stages.blend_earlier(beside, stage), drifts, strict=True)
+            drift_time = stages.pick(drift_weights, stage) * h
+            sides = code.let_all(f + pace * k + drift_time * drift for f, k, drift in parts)
+            moves = matrix.solve(sides[:count])
             # Integrals feed nothing, so their rows of the system solve themselves.
             carried = derivatives(
                 self.equations[count:], dict(zip(self.states, moves, strict=True))
             )
             gains = (GAMMA * h * (side + x) for side, x in zip(sides[count:], carried, strict=True))
-            stages.append(moves + code.let_all(gains))
-        changes = code.let_all(blend((*_FIFTH, 1, 1)))
+            stages.put(stage, [*moves, *gains])
+        changes = code.let_all(stages.blend((*_FIFTH, 1, 1)))
         self.ends = code.let_all(
             y + change for y, change in zip(self.origins, changes, strict=True)
         )
-        accepted = self.judge(h, self.ends, stages[-1], slopes, ORDER)
+        accepted = self.judge(h, self.ends, stages[len(STAGES) - 1], slopes, ORDER)
 
-        theta = OFFSET * pace
-        bends = zip(
-            self.origins, changes, *(code.let_all(blend(row)) for row in DENSE), strict=True
-        )
-        curves = [y + theta * (change + (1 - theta) * (a + theta * b)) for y, change, a, b in bends]
-        return self.segment(accepted, h, end, curves, slopes, probes=2)
+        bends = zip(self.origins, changes, *map(stages.blend, DENSE), strict=True)
+        terms = self.stored([y, change + a, b - a, -b] for y, change, a, b in bends)
+        return self.segment(accepted, h, end, Interpolant(terms, OFFSET * pace), slopes, probes=2)
 
 
 class Sliding(Rosenbrock):

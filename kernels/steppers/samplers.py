@@ -21,7 +21,7 @@ from ..algebra.graph import (
     where,
 )
 from ..algebra.routine import Code
-from .random import Streams
+from .random import Stream, Streams
 
 _SMALL_MEAN, _LONGEST_SEARCH = 10, 200
 _TERMS_AT_ONCE = 4  # of a search, so that their divisions overlap
@@ -50,11 +50,22 @@ class _Estimate:
 
 
 def poisson(code: Code, streams: Streams, mean: Node, count: Node) -> None:
-    """Draw into the variable `count`."""
+    """Draw into each cell of the variable `count`."""
+    with streams.each_cell(count, mean) as (stream, cells):
+        _poisson(code, stream, *cells)
+
+
+def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -> None:
+    """Draw into each cell of the variable `count`."""
+    with streams.each_cell(count, n, chance) as (stream, cells):
+        _binomial(code, stream, *cells)
+
+
+def _poisson(code: Code, stream: Stream, count: Node, mean: Node) -> None:
     code.set({count: 0.0})
-    with code.when(_each(count) & (mean > 0) & (mean < _SMALL_MEAN)):
-        _invert(code, streams, count, apply("exp", -mean), mean / (count + 1))
-    with code.when(_each(count) & (mean >= _SMALL_MEAN) & finite(mean)):
+    with code.when((mean > 0) & (mean < _SMALL_MEAN)):
+        _invert(code, stream, count, apply("exp", -mean), mean / (count + 1))
+    with code.when((mean >= _SMALL_MEAN) & finite(mean)):
         b = code.let(0.931 + 2.53 * apply("sqrt", mean))
 
         def log_probability(k: Node) -> Node:
@@ -73,22 +84,20 @@ def poisson(code: Code, streams: Streams, mean: Node, count: Node) -> None:
             scale=1.1239 + 1.1328 / (b - 3.4),
             squeeze=0.9277 - 3.6224 / (b - 2),
         )
-        _reject(code, streams, count, hat, math.inf, log_probability)
+        _reject(code, stream, count, hat, math.inf, log_probability)
 
 
-def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -> None:
-    """Draw into the variable `count`."""
-    n, chance = code.let_all([n, chance])
+def _binomial(code: Code, stream: Stream, count: Node, n: Node, chance: Node) -> None:
     p = code.let(smaller(chance, 1 - chance))
     mean, odds = code.let(n * p), p / (1 - p)
     code.set({count: 0.0})
-    with code.when(_each(count) & (mean > 0) & (mean < _SMALL_MEAN)):
+    with code.when((mean > 0) & (mean < _SMALL_MEAN)):
         # The quotient undoes the rounding of 1 - p.
         log_q = where(1 - p < 1, apply("positive_log", 1 - p) * (p / (1 - (1 - p))), -p)
         ratio = code.let(odds) * (n - count) / (count + 1)
-        _invert(code, streams, count, apply("exp", n * log_q), ratio)
+        _invert(code, stream, count, apply("exp", n * log_q), ratio)
         code.set({count: smaller(count, n)})
-    with code.when(_each(count) & (mean >= _SMALL_MEAN) & finite(mean)):
+    with code.when((mean >= _SMALL_MEAN) & finite(mean)):
         sd, mode = code.let_all([apply("sqrt", mean * (1 - p)), apply("floor", mean + p)])
         b = 1.15 + 2.53 * sd
         rest = n - mode + 1
@@ -113,7 +122,7 @@ def binomial(code: Code, streams: Streams, n: Node, chance: Node, count: Node) -
             scale=(2.83 + 5.1 * (1 / b)) * sd,
             squeeze=0.92 - 4.2 * (1 / b),
         )
-        _reject(code, streams, count, hat, n, log_ratio, estimate)
+        _reject(code, stream, count, hat, n, log_ratio, estimate)
     code.set({count: where(chance > 0.5, n - count, count)})
 
 
@@ -138,10 +147,10 @@ def near_the_mode(distance: Node, first: Node, second: Node, tilt: Node) -> _Est
     return _Estimate(value, error, weight)
 
 
-def _invert(code: Code, streams: Streams, count: Node, first: Node, ratio: Node) -> None:
+def _invert(code: Code, stream: Stream, count: Node, first: Node, ratio: Node) -> None:
     """`ratio` leads from the probability of `count` to that of the next."""
-    left, mass = code.variable(count.shape), code.variable(count.shape)
-    code.set({left: streams.uniform(count.shape), mass: first})
+    left, mass = code.variable(), code.variable()
+    code.set({left: stream.uniform(), mass: first})
     with code.repeat_while((left > mass) & (count < _LONGEST_SEARCH)):
         new_left, new_mass, new_count = left, mass, count
         for ahead in range(_TERMS_AT_ONCE):
@@ -153,7 +162,7 @@ def _invert(code: Code, streams: Streams, count: Node, first: Node, ratio: Node)
 
 def _reject(
     code: Code,
-    streams: Streams,
+    stream: Stream,
     count: Node,
     hat: _Hat,
     most: Node | float,
@@ -163,7 +172,7 @@ def _reject(
     a, b, centre, scale, squeeze = code.let_all(vars(hat).values())
     code.set({count: -1.0})
     with code.repeat_while(count < 0):
-        u, v = streams.uniform(count.shape) - 0.5, streams.uniform(count.shape)
+        u, v = stream.uniform() - 0.5, stream.uniform()
         edge = 0.5 - abs(u)
         inverse = code.let(1 / edge)
         k = code.let(apply("floor", (2 * a * inverse + b) * u + centre))
@@ -178,11 +187,6 @@ def _reject(
                 code.set({count: where(lead > 0, k, -1.0)})
                 with code.when(~(abs(lead) > error)):
                     code.set({count: where(height <= log_target(k), k, -1.0)})
-
-
-def _each(count: Node) -> Node:
-    """True, in the shape of the draw: each cell then has its own mask."""
-    return equal(count, count)
 
 
 def _log(x: Node) -> Node:

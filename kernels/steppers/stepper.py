@@ -50,6 +50,10 @@ class Stepper(abc.ABC):
     def attempt(self) -> Segment:
         """Try one step from TIME, without changing the compartments."""
 
+    def prepared(self, segment: Segment, watched: list[Node]) -> Segment:
+        """The attempted segment, made ready for values that will be read off it many times."""
+        return segment
+
     def accept(self) -> None:  # noqa: B027
         """The run has moved to the end of the attempted segment."""
 

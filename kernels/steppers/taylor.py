@@ -6,11 +6,13 @@ Unless the equations are plain, they are checked against the polynomial at the s
 
 import math
 
-from ..algebra.graph import ONE, Node, by_precision, finite, fold_all, horner, larger, smaller
+from ..algebra.graph import ONE, Node, by_precision, equal, finite, fold_all, larger, smaller, where
 from ..program import TIME
 from ..status import Status
 from .adaptive import SHORTEST_STEP, Adaptive, rough_power
-from .expansion import Expansion
+from .expansion import UnrolledExpansion
+from .interpolant import Interpolant, value_at
+from .looped_expansion import LoopedExpansion
 from .segment import OFFSET, Segment
 from .stepper import RUNNING, fail
 
@@ -25,12 +27,12 @@ class Taylor(Adaptive):
 
     def restart(self) -> None:
         super().restart()
-        # A series that starts from exact zeros can have gaps, which hide how short a step must be.
         self.code.set({self.step: 1e-3 * (self.solver.stop - self.solver.start)})
 
     def attempt(self) -> Segment:
         code, count, order = self.code, len(self.states), self.solver.order
-        expansion = Expansion(code, self.origins, self.equations, order)
+        kind = LoopedExpansion if self.program.is_packed else UnrolledExpansion
+        expansion = kind(code, self.origins, self.quick_equations, order)
         series = expansion.solution
         slopes = [terms[1] for terms in series]
         # A compartment that is all but empty, and filling fast, is about to have a size.
@@ -38,7 +40,12 @@ class Taylor(Adaptive):
         allowed = self.tolerances(
             [moment * slope for slope in slopes[:count]] + self.origins[count:], slopes
         )
-        weights = code.let_all(1 / x for x in allowed)
+        weights = [1 / x for x in allowed]
+        # A series can have gaps, which hide how short a step must be, only if something starts still.
+        with code.when(finite(self.step)):
+            pairs = zip(self.states, slopes, strict=False)
+            is_still = fold_all("or", (equal(y, 0.0) | equal(dy, 0.0) for y, dy in pairs))
+            code.set({self.step: where(is_still, self.step, math.inf)})
         step = self.step
         for k in (order - 1, order):
             sizes = [abs(terms[k]) * weight for terms, weight in zip(series, weights, strict=True)]
@@ -61,7 +68,7 @@ class Taylor(Adaptive):
             )
         step = code.let(step)
         h, end = self.reach(step)
-        self.ends = code.let_all(horner(terms, h) for terms in series)
+        self.ends = code.let_all(value_at(terms, h) for terms in series)
         code.set({self.step: math.inf})
 
         sound = finite(fold_all("add", self.ends[:count]))
@@ -73,8 +80,7 @@ class Taylor(Adaptive):
             fail(code, ~sound, Status.NOT_FINITE)
             fail(code, ONE, Status.STEP_TOO_SMALL)
         self.notice_stiffness(step, self.ends, order)
-        curves = [horner(terms, OFFSET) for terms in series]
-        return self.segment(ONE, h, end, curves, slopes, probes=4)
+        return self.segment(ONE, h, end, Interpolant(series, OFFSET), slopes, probes=4)
 
     def has_features(self) -> bool:
         return not self.is_plain or any(node.op == "div" for node in self.lookout.functions)

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.algebra.arrays import evaluate
+from ..kernels.algebra.elimination import TooDenseError
 from ..kernels.algebra.graph import Node
 from ..kernels.batch import Batch, Doubles, Known, Outcome, cancel_flag, subset
+from ..kernels.packing import packed
 from ..kernels.program import Program
 from ..kernels.run.handover import Handover
 from ..kernels.staging import stage
@@ -27,15 +29,17 @@ class Dispatcher:
         is_auto = program.solver.stepper == "auto"
         self.first = first_choice(staged.program) if is_auto else program.solver.stepper
         self._chances = dict(second_chances(program, self.first))
-        self.programs = {name: self._with_stepper(name) for name in (self.first, *self._chances)}
-        self._handover = None
-        # On a device a batch is not refilled, so a run that ends early saves nothing.
-        if "stiff" in self._chances and not backend.is_jax and may_come_to_rest(staged.program):
-            self._handover = Handover(self.programs[self.first], list(staged.inputs))
-            self.programs[self.first] = self._handover.first
+        self._programs: dict[tuple[str, bool], Program] = {}
+        self._too_dense: set[str] = set()
+        self.program, self._handover = self._program(self.first), None
+        if not backend.is_jax and "stiff" in self._chances and may_come_to_rest(staged.program):
+            # On a device a batch is not refilled, so a run that ends early would save nothing.
+            self._handover = Handover(self.program, list(staged.inputs))
+            self.program = self._handover.first
 
-    def kernel(self, stepper: str) -> Kernel:
-        return self._kernel(self.programs[stepper], cancel_flag())
+    def compile(self) -> None:
+        """Of the kernel that every run begins in."""
+        self._kernel(self.program, cancel_flag())
 
     def __call__(self, batch: Batch) -> tuple[Outcome, set[str]]:
         """Also says which steppers were used."""
@@ -61,16 +65,29 @@ class Dispatcher:
             outcome, is_handed_over = self._in_two_parts(self._handover, batch)
             used |= {"stiff"} if is_handed_over else set()
         else:
-            outcome = self._run(self.programs[self.first], self._inputs(batch), batch)
+            outcome = self._run(self.program, self._inputs(batch), batch)
         if not outcome.status.any():
             return outcome, used
         for stepper, endings in self._chances.items():
             again = np.flatnonzero(np.isin(outcome.status, endings))
-            if again.size:
+            if again.size and (program := self._able(stepper, batch.cancelled)):
                 retry = _part(batch, again)
-                outcome.put(again, self._run(self.programs[stepper], self._inputs(retry), retry))
-                used.add(stepper)
+                outcome.put(again, self._run(program, self._inputs(retry), retry))
+                used.add(program.solver.stepper)
         return outcome, used
+
+    def _able(self, stepper: str, cancelled: np.ndarray) -> Program | None:
+        """The stepper's program, unless the model is too densely coupled for the stiff method.
+
+        Runs that gave up early in favour of that method are then solved to their end without it.
+        """
+        if stepper not in self._too_dense:
+            try:
+                self._kernel(self._program(stepper), cancelled)
+                return self._program(stepper)
+            except TooDenseError:
+                self._too_dense.add(stepper)
+        return self._program(self.first, yields=False) if stepper == "stiff" else None
 
     def _in_two_parts(self, handover: Handover, batch: Batch) -> tuple[Outcome, bool]:
         inputs = self._inputs(batch)
@@ -85,10 +102,13 @@ class Dispatcher:
             outcome.put(runs, second)
         return outcome, bool(resting.size)
 
-    def _with_stepper(self, stepper: str) -> Program:
-        program = self.staged.program
-        solver = replace(program.solver, stepper=stepper, yields="stiff" in self._chances)
-        return replace(program, solver=solver)
+    def _program(self, stepper: str, yields: bool = True) -> Program:
+        if (stepper, yields) not in self._programs:
+            program = self.staged.program
+            gives_up = yields and "stiff" in self._chances
+            solver = replace(program.solver, stepper=stepper, yields=gives_up)
+            self._programs.setdefault((stepper, yields), packed(replace(program, solver=solver)))
+        return self._programs[stepper, yields]
 
     def _inputs(self, batch: Batch) -> dict[Node, Doubles]:
         wanted = self.staged.inputs

@@ -116,7 +116,7 @@ class Simulator:
         )
 
     def compile(self) -> None:
-        self._dispatcher.kernel(self._dispatcher.first)
+        self._dispatcher.compile()
 
     @property
     def is_sparse(self) -> bool:

@@ -15,7 +15,8 @@ from ..execution.trials import request_for, spread_boxes
 from ..kernels.batch import Doubles
 from ..kernels.staging import stage
 from ..kernels.status import KEEPS_VALUES
-from ..kernels.steppers.choice import MOST_STIFF_CELLS, first_choice
+from ..kernels.steppers.choice import first_choice
+from ..kernels.steppers.matrices import can_be_factorised
 from ..reading.document import from_python
 from ..study.study import Study, read_study
 from ..wording import counted, figure
@@ -97,7 +98,7 @@ def _of_another_algorithm(study: Study) -> tuple[str, dict[str, _Change]]:
 
 def _other_algorithm(study: Study, used: set[str]) -> str:
     able = ["rk", first_choice(stage(study.program).program)]
-    if sum(state.size for state in study.program.states) <= MOST_STIFF_CELLS:
+    if can_be_factorised(study.program.slopes(), study.program.states):
         able.append("stiff")
     return next((algorithm for algorithm in able if algorithm not in used), "rk")
 

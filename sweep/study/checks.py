@@ -11,7 +11,8 @@ from ..kernels.algebra.arrays import evaluate
 from ..kernels.algebra.graph import Node, leaves
 from ..kernels.program import FIXED, SERIES, STEP, SUMMARY, VARIED
 from ..kernels.status import Status
-from ..kernels.steppers.choice import MOST_STIFF_CELLS, integrated
+from ..kernels.steppers.choice import integrated
+from ..kernels.steppers.matrices import can_be_factorised
 from ..kernels.steppers.expansion import obstacle
 from ..language.outputs import Requirement
 from .stored_names import LONGEST_NAME
@@ -126,9 +127,10 @@ def _check_algorithm(study: Study) -> None:
     if stepper == "taylor" and obstacle(integrated(study.program)) is not None:
         problem = "a Taylor series cannot follow the floor or mod of a compartment, or t == ..."
         raise InputError(problem, span, "Use 'algorithm: auto'.")
-    if stepper == "stiff":
-        cells = sum(state.size for state in study.program.states)
-        limits.check(cells, MOST_STIFF_CELLS, "compartments for the stiff method", span)
+    if stepper == "stiff" and not can_be_factorised(study.program.slopes(), study.program.states):
+        problem = "too many cells of this model act on each other for the stiff method"
+        cure = "It takes about 1,000 that all do. Use 'algorithm: auto', or fewer labels."
+        raise InputError(problem, span, cure)
 
 
 def _check_coverage(study: Study) -> None:

@@ -14,6 +14,7 @@ from ..designs.one_at_a_time import OneAtATime
 from ..errors import InputError, located
 from ..kernels.algebra.graph import Node, add_up, apply, equal, read
 from ..kernels.batch import Doubles
+from ..kernels.packing import is_worth_packing, packed
 from ..kernels.program import TIME, VARIED, Program
 from ..kernels.rolling import is_long
 from ..kernels.staging import stage
@@ -236,10 +237,10 @@ def _check_for_slopes(recipe: Recipe, settings: Settings) -> list[str]:
 
 
 def _with_streams(program: Program) -> Program:
-    """The flows of a long model are drawn together once they are rolled, and need more streams."""
-    if not is_long(program):
+    """The flows of a long or large model are drawn together, which takes other streams."""
+    if not is_long(program) and not is_worth_packing(program):
         return program
-    short = stage(program).program
+    short = packed(stage(program).program)
     seeds = seed_inputs(drawn_shapes(short.compartments, short.flows))
     return replace(program, solver=replace(program.solver, seeds=seeds))
 

@@ -89,7 +89,7 @@ def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
     outputs = {"top": "peak(sum(I))", "new": "incidence(infection)"}
     program = read_study(read_recipe(study(BUSY, 5, solver=solver, outputs=outputs))).program
     dispatcher = Dispatcher(program, Backend("jax"))
-    driver = Driver(dispatcher.programs[dispatcher.first], list(dispatcher.staged.inputs))
+    driver = Driver(dispatcher.program, list(dispatcher.staged.inputs))
     with jax.enable_x64(True):
         inputs = [np.zeros((*leaf.shape, 1)) for leaf in dispatcher.staged.inputs]
         kernel = jax.jit(lambda inputs, times: driver(inputs, times, 64))

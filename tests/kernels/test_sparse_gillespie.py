@@ -35,7 +35,7 @@ def settings(replicates=1, **solver):
 
 def takes_sparse(model, **sections):
     program = read_study(read_recipe(study(model, **settings(), **sections))).program
-    return is_sparse(Dispatcher(program).programs["gillespie"])
+    return is_sparse(Dispatcher(program).program)
 
 
 def with_control(model, stop, replicates, wrong=1.1, **sections):
