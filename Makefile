@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN = .venv/bin
-BENCHMARKS ?= peers features engine models stability stochastic sensitivity fitting scale presenting
+BENCHMARKS ?= peers large features engine models stability stochastic sensitivity fitting scale presenting
 
 .PHONY: demo test test-slow lint benchmark
 

@@ -25,12 +25,18 @@ def is_worth_packing(program: Program) -> bool:
     return program.is_large and program.solver.is_continuous
 
 
-def packed(program: Program) -> Program:
-    """The program as a kernel should get it. A small one stays as it is."""
+def packed(program: Program, in_lanes: bool = True) -> Program:
+    """The program as a kernel should get it: one of lanes, or else one of whole arrays.
+
+    A small program stays as it is.
+    """
     if not is_worth_packing(program):
         return program
-    program = _with_one_state(_with_flows_only(program))
-    return program if program.solver.is_continuous else _with_flows_joined(program)
+    shapes = [compartment.shape for compartment in program.compartments]
+    if not program.solver.is_continuous:
+        return _with_flows_joined(_with_one_state(program, blocks_for(shapes)))
+    blocks = _interleaved(shapes) if in_lanes else blocks_for(shapes)
+    return replace(_with_one_state(_with_flows_only(program), blocks), unrolls_short_axes=in_lanes)
 
 
 def _with_flows_only(program: Program) -> Program:
@@ -44,9 +50,9 @@ def _with_flows_only(program: Program) -> Program:
     return replace(program, flows=tuple(flows))
 
 
-def _with_one_state(program: Program) -> Program:
-    shapes = [compartment.shape for compartment in program.compartments]
-    blocks, state = _interleaved(shapes), read(STATE, 0, (program.cells,))
+def _with_one_state(program: Program, blocks: list[Cells]) -> Program:
+    """`blocks` says in which cells of that state each compartment is to stand."""
+    state = read(STATE, 0, (program.cells,))
     homes = dict(zip(program.states, blocks, strict=True))
 
     def moved(changes: tuple[Change, ...]) -> tuple[Change, ...]:
@@ -70,10 +76,8 @@ def _with_one_state(program: Program) -> Program:
 
 
 def _interleaved(shapes: list[Shape]) -> list[Cells]:
-    import os
-    if os.environ.get("SOA"): return blocks_for(shapes)
-    blocks = {}
-    first = 0
+    """Compartments of one shape take turns cell by cell, so that one loop reads them as one stream."""
+    blocks, first = dict[int, Cells](), 0
     for shape in dict.fromkeys(shapes):
         members = [n for n, own in enumerate(shapes) if own == shape]
         cells = first + cells_of((*shape, len(members)))

@@ -20,8 +20,7 @@ ASSIGNED = "assigned"  # parameters that events change
 SUMMARY, SERIES = "summary", "series"  # and those of what a kernel gives back
 TIME = read("time")
 STEP = read("step")  # `dt` in an update rule
-import os
-MOST_UNROLLED_CELLS = int(os.environ.get("CELLS", 24))
+MOST_UNROLLED_CELLS = 24
 
 
 def moves(node: Node) -> bool:
@@ -160,6 +159,7 @@ class Program:
     parameters: tuple[Parameter, ...] = ()
     hands_over: tuple[Node, ...] = ()  # variables that follow the results, if a run comes to rest
     takes_over: tuple[tuple[Node, Node], ...] = ()  # those variables, and the inputs that hold them
+    unrolls_short_axes: bool = False  # which pays in lanes, and not with whole arrays
 
     @property
     def cells(self) -> int:

@@ -36,6 +36,7 @@ Plan = tuple[list[Column], Callable[[list[Node]], Node]]  # a column's parts, an
 _LONGEST_PLAIN_SUM = 64
 _SHORTEST_CHAIN = 8  # of one operation, which would take a level for each link
 _TABLE_READERS = ("lookup", "locate")  # whose first operand is a table
+_CLOSED = ("read", "take", "fold", "scatter", *_TABLE_READERS)
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ class Forms:
             return "read", self._kind_of_leaf(node)
         if node.op in _TABLE_READERS:
             return node.op, node.detail, node.args[0], self._found[node.args[1]]
+        if node.op == "scatter":  # which is never stacked with another
+            return node
         detail = None if node.op == "take" else node.detail
         is_square = node.args[0] is node.args[-1]  # which has tighter bounds than a product
         return node.op, detail, is_square, *(self._found[arg] for arg in node.args)
@@ -156,7 +159,7 @@ class Stacker:
 
     def _by_levels(self, column: Column) -> Plan:
         def is_opened(node: Node) -> bool:
-            return node.op not in ("read", "take", "fold", *_TABLE_READERS) and not _is_chain(node)
+            return node.op not in _CLOSED and not _is_chain(node)
 
         def operation(node: Node) -> Hashable:
             return node.op, node.args[0] is node.args[-1], *map(outline, node.args)

@@ -27,9 +27,8 @@ def optimised(routines: Routines, program: Program, machine: llvm.TargetMachine)
     for function in module.functions:
         if not function.is_declaration and function.name != ENTRY:
             function.linkage = "internal"
-    import os
     # The lanes are vectors already. Only a small model gains from unrolled loops.
-    options = llvm.create_pipeline_tuning_options(speed_level=int(os.environ.get("O",1)) if program.is_packed else 3)
+    options = llvm.create_pipeline_tuning_options(speed_level=1 if program.is_packed else 3)
     options.loop_vectorization = options.slp_vectorization = options.loop_interleaving = False
     options.loop_unrolling = not program.is_large
     builder = llvm.create_pass_builder(machine, options)

@@ -19,7 +19,7 @@ from .schedule import IN_PLACE, Nest, Store, nests_for
 
 _NEUTRAL = {"add": -0.0, "or": 0.0, "and": 1.0, "larger": -math.inf, "smaller": math.inf}
 _REDUCTIONS = ("fold", *OVER_TERMS)
-_MOST_BATCHED_NODES = 128
+_SUMS_AT_ONCE, _MOST_BATCHED_NODES = 8, 128
 
 
 class Emitter:
@@ -127,8 +127,6 @@ class Emitter:
         """A short body with a sum in it waits on that sum, unless several cells share its loop."""
         body = walk((store.value for store in nest.stores), self._is_at_hand)
         sums = sum(node.op in _REDUCTIONS and not self._is_at_hand(node) for node in body)
-        import os
-        _SUMS_AT_ONCE = int(os.environ.get("JAM", 4))
         return min(_SUMS_AT_ONCE // sums, _MOST_BATCHED_NODES // len(body)) if sums else 1
 
     def _put(self, store: Store, turn: Turn, space: Space | None) -> None:

@@ -26,13 +26,13 @@ class Frame:
     routines are inlined, LLVM keeps what it can of the stack in registers.
     """
 
-    def __init__(self, leaves: Iterable[Node], width: int, uses_stack: bool) -> None:
+    def __init__(self, leaves: Iterable[Node], width: int) -> None:
         self.width, self._vector = width, ir.VectorType(DOUBLE, width)
         self.cells: dict[str, int] = {}
         for leaf in leaves:
             buffer, first = leaf.detail
             self.cells[buffer] = max(self.cells.get(buffer, 0), first + leaf.size)
-        self._stack_left = _STACK_BYTES if uses_stack else 0
+        self._stack_left = _STACK_BYTES
         self._listed = {SHARED: 0, _HEAP: 1, _TABLES: 2}  # places in the list of addresses
         self._in_heap: dict[str, int] = {}
         self._heap_cells = 0

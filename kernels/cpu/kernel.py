@@ -53,7 +53,7 @@ def _widths(program: Program) -> tuple[int, int]:
     features = _processor()[1].split(",")
     vector = _register_doubles(set(features))
     if program.cells > _MOST_SMALL_CELLS:
-        return int(os.environ.get('W',vector)), vector
+        return vector, vector
     # A Taylor step has parallel work of its own, series in flight compete for the cache, and
     # Runge-Kutta's stages overflow the 16 registers of a CPU without AVX-512.
     stepper = program.solver.stepper

@@ -38,7 +38,7 @@ class Routines:
         self.module = ir.Module()
         self.module.triple = triple
         assembly = assemble(program)
-        self.frame = Frame(_variables(program, assembly), width, not program.is_packed)
+        self.frame = Frame(_variables(program, assembly), width)
         self._routine("start", assembly.start, is_for_chosen=True)
         self._routine("attempt", assembly.attempt, answer=assembly.due)
         self._routine("advance", assembly.advance, answer=RUNNING)
@@ -50,9 +50,9 @@ class Routines:
         self._helper("is_raised", POINTER, _atomic_word)
         self._entry_point()
 
-    def _function(self, name: str, arguments: list[ir.Type], inline: bool) -> ir.Function:
+    def _function(self, name: str, arguments: list[ir.Type]) -> ir.Function:
         function = ir.Function(self.module, ir.FunctionType(WORD, arguments), f"sweep_{name}")
-        function.attributes.add("alwaysinline" if inline else "noinline")
+        function.attributes.add("alwaysinline")
         function.attributes.add("nounwind")
         return function
 
@@ -61,7 +61,7 @@ class Routines:
     ) -> None:
         """The function returns the lanes in which `answer` holds."""
         arguments = [POINTER, WORD] if is_for_chosen else [POINTER]
-        function = self._function(name, arguments, inline=not self._program.is_packed)
+        function = self._function(name, arguments)
         kind = EntryEmitter if self.frame.width == 1 else Emitter
         emitter = kind(self.frame.enter(function), self.frame, self.frame.width)
         lanes = emitter.lanes
@@ -71,13 +71,13 @@ class Routines:
         emitter.builder.ret(lanes.to_bits(emitter.value(answer)))
 
     def _saver(self, name: str, saving: Saving) -> None:
-        function = self._function(name, [POINTER, *_CURSOR], inline=not self._program.is_packed)
+        function = self._function(name, [POINTER, *_CURSOR])
         builder = self.frame.enter(function)
         writer = SeriesWriter(builder, self.frame, self._vector, Cursor(*function.args[1:]))
         builder.ret(writer.write(saving, [series.shape for series in self._program.series]))
 
     def _helper(self, name: str, argument: ir.Type, body: Callable[..., LLVMValue]) -> None:
-        function = self._function(name, [argument], inline=True)
+        function = self._function(name, [argument])
         builder = ir.IRBuilder(function.append_basic_block())
         builder.ret(body(builder, *function.args))
 

@@ -15,6 +15,7 @@ from ..algebra.scatter import pieces_of
 
 Known = Mapping[Node, Array]
 _MOST_UNROLLED = 4
+_LONGEST_UNROLLED_DOT = 24  # a call to the library costs more than so many terms
 _REDUCTIONS = {"add": "sum", "larger": "max", "smaller": "min", "and": "all", "or": "any"}
 _POSITIONS = {"add": jnp.add, "sub": jnp.subtract, "mul": jnp.multiply}
 
@@ -56,13 +57,13 @@ def with_row(row: Node, table: Array, value: Array, known: Known) -> Array:
     """The table, with the value in that row."""
     cells, start = table.reshape(-1, table.shape[-1]), position(row.args[1], known) * row.detail[2]
     new = value.reshape(row.size, -1).astype(table.dtype)
-    return lax.dynamic_update_slice_in_dim(cells, new, start, 0).reshape(table.shape)
+    return lax.dynamic_update_slice_in_dim(cells, new, start, 0, allow_negative_indices=False).reshape(table.shape)
 
 
 def _row(row: Node, known: Known, batch: int) -> Array:
     (table,) = evaluate(row.args[:1], known, batch)
     runs, start = table.shape[-batch:], position(row.args[1], known) * row.detail[2]
-    cells = lax.dynamic_slice_in_dim(table.reshape(-1, *runs), start, row.size)
+    cells = lax.dynamic_slice_in_dim(table.reshape(-1, *runs), start, row.size, allow_negative_indices=False)
     return cells.reshape(row.shape + runs)
 
 
@@ -74,7 +75,7 @@ def _sum(node: Node, known: Known, batch: int) -> Array:
     for j in range(min(row.args[0].size // row.detail[2] for row in rows)):
         (term,) = evaluate(node.args[:1], {**known, TERM: j}, batch)
         total += jnp.where((first <= j) & (j < stop), term, 0.0)
-    return total
+    return lax.optimization_barrier(total)
 
 
 def _polynomial(node: Node, known: Known, batch: int) -> Array:
@@ -137,7 +138,7 @@ def _scattered(node: Node, operands: list[Array], batch: int) -> Array:
 
 
 def _is_dot(node: Node) -> bool:
-    """A sum of products, such as a contact matrix times the cases. XLA has fast code for that."""
+    """A sum of products, such as a contact matrix times the cases."""
     if node.op != "fold" or node.detail[0] != "add" or node.args[0].op != "mul":
         return False
     ranks = {len(x.shape) for x in (node.args[0], *node.args[0].args)}
@@ -147,8 +148,13 @@ def _is_dot(node: Node) -> bool:
 
 def _dot(node: Node, factors: list[Array], batch: int) -> Array:
     runs = np.broadcast_shapes(*(x.shape[-batch:] for x in factors))
-    terms = jnp.einsum("i...,i...->...", *(x * 1.0 for x in factors), precision="highest")
-    return terms.reshape(node.shape + runs)
+    # Without the barriers, XLA computes a factor again for each cell, and the sum for each use.
+    left, right = lax.optimization_barrier([x * 1.0 for x in factors])
+    if len(left) > _LONGEST_UNROLLED_DOT:
+        total = jnp.einsum("i...,i...->...", left, right, precision="highest")
+    else:
+        total = functools.reduce(jnp.add, (left[i] * right[i] for i in range(len(left))))
+    return lax.optimization_barrier(total.reshape(node.shape + runs))
 
 
 def _folded(op: str, terms: Array) -> Array:

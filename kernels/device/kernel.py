@@ -18,8 +18,16 @@ from ..program import VARIED, Program
 from .arrays import evaluate
 from .driver import Driver
 
-_NARROWEST, _WIDEST_ON_A_CPU, _CACHE_BYTES = 16, 1024, 2**23
-_ON_A_CPU = {"xla_disable_hlo_passes": "cse_barrier_expander"}  # which drops barriers too soon
+_NARROWEST, _CACHE_BYTES = 16, 2**23
+_NARROWEST_ON_A_CPU, _WIDEST_ON_A_CPU = 32, 1024  # below that, starting each operation costs the most
+_ON_A_CPU: dict[str, object] = {
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # which drops barriers too soon
+    # Our arrays are small, so plain loops on the calling thread beat the libraries.
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
 _USUAL_DEVICE_BYTES = 2**32
 _COPIES = 3  # of each variable: the compiler's temporaries, and a second batch in flight
 
@@ -40,7 +48,7 @@ class Kernel:
         self._varied = [VARIED in node.reads for node in inputs.values()]
         self._devices, self._turns = devices, itertools.cycle(devices)
         self._widest, self._lock = _NARROWEST, threading.Lock()
-        options = _ON_A_CPU if devices[0].platform == "cpu" else None
+        options = _cpu_options() if devices[0].platform == "cpu" else None
         self.solve = jax.jit(self._driver, static_argnames="width", compiler_options=options)
 
     def __call__(self, inputs: Mapping[Node, Doubles], batch: Batch) -> Outcome:
@@ -84,12 +92,28 @@ class Kernel:
         room = (device.memory_stats() or {}).get("bytes_limit", _USUAL_DEVICE_BYTES) // 2
         with self._lock:
             self._widest = wanted = max(self._widest, 1 << (batch.runs - 1).bit_length())
+        run_bytes = 8 * _COPIES * self._driver.cells(len(batch.times))
         if device.platform == "cpu":
-            room, wanted = _CACHE_BYTES, _WIDEST_ON_A_CPU
-        fit = room // (8 * _COPIES * self._driver.cells(len(batch.times)))
-        width = int(min(wanted, 2 ** math.floor(math.log2(max(fit, 1)))))
+            wanted = min(max(_CACHE_BYTES // run_bytes, _NARROWEST_ON_A_CPU), _WIDEST_ON_A_CPU)
+        fit = min(wanted, room // run_bytes)
+        width = int(2 ** math.floor(math.log2(max(fit, 1))))
         # Arrays that lie a power of two apart would fight for the same lines of a CPU's cache.
         return width + 8 if device.platform == "cpu" and width > 8 else width
+
+
+@functools.cache
+def _cpu_options() -> dict[str, Any]:
+    """Those that this version of XLA knows. They change speed, and no result."""
+
+    def is_known(name: str) -> bool:
+        try:
+            with jax.default_device(jax.devices("cpu")[0]):
+                jax.jit(lambda: 0).lower().compile({name: _ON_A_CPU[name]})
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    return {name: value for name, value in _ON_A_CPU.items() if is_known(name)}
 
 
 def _piece(values: Doubles, first: int, width: int) -> Doubles:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..algebra.graph import ONE, ZERO, Node, rebuild, rewrite, substitute, walk, where
 
-_ACROSS_CELLS = ("take", "fold")
+_ACROSS_CELLS = ("take", "fold", "scatter")
 _MOST_BRANCHES = 4  # in one rate, whose length each of them doubles
 
 
@@ -22,7 +22,7 @@ class Blender:
             """Each cell has a share of its own, so it is blended before the cells mix."""
             if node.op not in _ACROSS_CELLS:
                 return node
-            return rebuild(node, [self._blended(node.args[0], with_cells)])
+            return rebuild(node, [self._blended(arg, with_cells) for arg in node.args])
 
         blended = [self._blended(root, self._shares) for root in rewrite(roots, rule)]
         self.failed |= {side for side in self._shares if self._degree(blended, side) > 1}

@@ -17,6 +17,7 @@ from ..algebra.graph import (
     fold_all,
     larger,
     smaller,
+    spread,
     substitute,
     where,
 )
@@ -153,15 +154,23 @@ class Ramp(Threshold):
     def without_residue(self, value: Node) -> Node:
         """A compartment that slides along 0 is empty: its height on the ramp must infect nobody."""
         left, _ = self.emptied() or (ZERO, ZERO)
-        if left.op != "read":
+        state, is_on = _in_whole_state(left, self._is_on)
+        if state.op != "read":
             return value
-        return substitute(value, {left: where(self._is_on, 0.0, left)})
+        return substitute(value, {state: where(is_on, 0.0, state)})
 
     def _share_below(self) -> float:
         """The ramp of `S > 0` lies above 0, so that S never goes negative."""
         if ZERO not in self.switch.args:
             return 0.5
         return 0.0 if self.switch.op == "less" else 1.0
+
+
+def _in_whole_state(value: Node, holds: Node) -> tuple[Node, Node]:
+    """If `value` is some cells of a state: that state, and the cells of it in which this `holds`."""
+    if value.op != "take":
+        return value, holds
+    return value.args[0], spread(holds, value.detail, value.args[0].shape)
 
 
 def cut_short(
@@ -180,7 +189,7 @@ def cut_short(
         reached = {y: at(segment.curve(y), offset) for y in program.states}
         for threshold, own_offset in zip(thresholds, found, strict=True):
             threshold.cross(own_offset <= offset, segment, offset)
-            left, had_some = threshold.emptied() or (None, ZERO)
+            left, had_some = _in_whole_state(*threshold.emptied() or (ZERO, ZERO))
             if left in reached:  # else it would rest a rounding error below zero
                 reached[left] = where(had_some & (reached[left] < 0), 0.0, reached[left])
         code.set(dict(zip(arrival, reached.values(), strict=True)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..algebra.graph import ZERO, Node, Shape, apply, cells_of, take, walk
 from ..algebra.operations import operate
+from ..algebra.scatter import pieces_of
 from ..program import STATE
 
 Product = tuple[tuple[int, int], ...]  # atoms by their numbers, in order, each with its power
@@ -93,6 +94,12 @@ class Algebra:
             case "fold":
                 terms = self._cells[node.args[0]]
                 cells = [total(terms[cell :: node.size]) for cell in range(node.size)]
+            case "scatter":
+                parts: list[list[Polynomial]] = [[] for _ in range(node.size)]
+                for piece, targets in pieces_of(node):
+                    for target, x in zip(targets.flat, self._broadcast(piece, targets.shape), strict=True):
+                        parts[target].append(x)
+                cells = list(map(total, parts))
             case "lookup" | "locate":
                 return [self._whole(node, cell, []) for cell in range(node.size)]
             case _:

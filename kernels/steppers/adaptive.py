@@ -42,7 +42,8 @@ SHORTEST_STEP = by_precision(2.0**-50, 2.0**-23)
 _CALM, _MOST_CALM_CHANGE, _CALM_STEPS = 3000.0, 0.3, 2
 _CELLS_AT_DOUBLE_COST = 8  # of a stiff step, beside an explicit one
 _NEAR_THE_START, _NEAR_THE_END, _JUST_PAST = 0.01, 0.9, 1.01  # shares of a step
-_STIFF_STEPS = 5000  # still to go, for a second start to pay
+# Steps still to go, for a second start to pay. A large model's own share is at most the second.
+_STIFF_STEPS, _MOST_STIFF_STEPS = 5000, 30_000
 _CORNERED_STEP, _HARMLESS = by_precision(2.0**-44, 2.0**-20), by_precision(1e-9, 1e-5)
 # Of the time: a narrower feature is a singularity, which error control must deal with.
 _NARROWEST_FEATURE = by_precision(2.0**-36, 2.0**-18)
@@ -68,7 +69,7 @@ class Adaptive(Stepper):
             self.equations = rewrite(self.equations, self._emptied_root)
         # The same, in more code that runs faster: for the one place where the time is spent.
         self.quick_equations = self.equations
-        if program.is_packed:
+        if program.unrolls_short_axes:
             self.quick_equations = list(map(with_short_axes_unrolled, self.equations))
         self.origins = self.states + [ZERO] * len(integrands)
         self.shapes = [x.shape for x in self.states + self.equations[len(self.states) :]]
@@ -200,7 +201,7 @@ class Adaptive(Stepper):
         code, solver = self.code, self.solver
         if not solver.yields:
             return
-        worth_it = _STIFF_STEPS + sum(y.size for y in self.states) ** 2
+        worth_it = _STIFF_STEPS + min(self.program.cells**2, _MOST_STIFF_STEPS)
         longest = smaller(solver.step, self.lookout.limit) if self.has_features() else solver.step
         is_short = (step < longest) & (step * worth_it < solver.stop - TIME)
         with code.when(RUNNING & (STEPS > 100) & is_short):
@@ -242,7 +243,7 @@ class Adaptive(Stepper):
 
     def _handover_pays(self, h: Node) -> Node:
         """Whether enough steps like this one are still to come."""
-        solver, cells = self.solver, sum(y.size for y in self.states)
+        solver, cells = self.solver, self.program.cells
         worth_it = self.steps_to_rest * (1 + (cells / _CELLS_AT_DOUBLE_COST) ** 2)
         return (h * worth_it < solver.stop - TIME) & (solver.stop <= HORIZON)
 

@@ -5,13 +5,16 @@ from collections.abc import Iterable
 from ..algebra.calculus import derivatives
 from ..algebra.graph import ONE, ZERO, Node, for_values, leaves, walk
 from ..algebra.operations import COMPARISONS, LOGICAL
-from ..program import TIME, Program, moves
+from ..program import MOST_UNROLLED_CELLS, TIME, Program, moves
 from ..status import Status
 from .expansion import is_linear, nonlinear, obstacle
 
 _MOST_TAYLOR_NODES, _MOST_TAYLOR_PRODUCTS = 400, 40  # past these it compiles for too long
 _MOST_PRODUCTS_AT_REST = 1.25  # for each cell
-_LOOSE = 5e-5  # an rtol
+# The same, past which a large model is faster by Runge-Kutta, at a loose tolerance and a tight one.
+_MOST_LOOSE_PRODUCTS, _MOST_TIGHT_PRODUCTS = 0.6, 3.0
+_LOOSE, _LOOSE_ORDER = 5e-5, 10  # an rtol, and the order above it
+_MOST_HANDED_OVER = 400  # cells. With more, a stiff step may cost more than all that it saves
 
 
 def integrands(program: Program) -> list[Node]:
@@ -55,11 +58,14 @@ def integrated(program: Program) -> list[Node]:
     return program.slopes() + [program.at_rates(value) for value in integrands(program)]
 
 
-def taylor_order(rtol: float) -> int:
-    """A step costs about the square of the order. Few orders are used, since each is a kernel."""
-    import os
-    if o:=os.environ.get('ORDER'): return int(o)
-    return 10 if rtol > _LOOSE else 12
+def taylor_order(rtol: float, cells: int) -> int:
+    """A product costs the square of the order. Few orders are used, since each is a kernel.
+
+    A large model's step costs more in passes over its cells, which fewer and longer steps save.
+    """
+    if rtol > _LOOSE:
+        return _LOOSE_ORDER
+    return 14 if cells > MOST_UNROLLED_CELLS else 12
 
 
 def may_come_to_rest(program: Program) -> bool:
@@ -78,16 +84,23 @@ def may_come_to_rest(program: Program) -> bool:
 
 def first_choice(program: Program) -> str:
     equations = for_values(integrated(program))
-    small = (
-        len(walk(equations)) <= _MOST_TAYLOR_NODES
-        and len(nonlinear(equations)) <= _MOST_TAYLOR_PRODUCTS
-    )
-    if not small or obstacle(equations) is not None:
+    if obstacle(equations) is not None:
+        return "rk"
+    products = sum(node.size for node in nonlinear(equations)) / program.cells
+    if program.is_large:
+        is_loose = program.solver.order == _LOOSE_ORDER
+        most = _MOST_LOOSE_PRODUCTS if is_loose else _MOST_TIGHT_PRODUCTS
+        return "rk" if products > most else "taylor"
+    if len(walk(equations)) > _MOST_TAYLOR_NODES or len(nonlinear(equations)) > _MOST_TAYLOR_PRODUCTS:
         return "rk"
     # A run that settles takes few steps for accuracy's sake, so it pays to make each one cheap.
-    cells = sum(state.size for state in program.states)
-    is_dear = sum(node.size for node in nonlinear(equations)) > _MOST_PRODUCTS_AT_REST * cells
-    return "rk" if is_dear and may_come_to_rest(program) else "taylor"
+    return "rk" if products > _MOST_PRODUCTS_AT_REST and may_come_to_rest(program) else "taylor"
+
+
+def is_handed_over(program: Program) -> bool:
+    """Whether a run that comes to rest is finished by the stiff method."""
+    is_auto = program.solver.stepper == "auto"
+    return is_auto and program.cells <= _MOST_HANDED_OVER and may_come_to_rest(program)
 
 
 def second_chances(program: Program, first: str) -> list[tuple[str, tuple[Status, ...]]]:

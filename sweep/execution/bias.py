@@ -23,7 +23,8 @@ ALLOWED_BIAS = 0.05
 _AIM = 0.04  # for the step that is named, since the bias is only estimated
 _BOXES, _RUNS_IN_A_BOX = 32, 8
 _DIVISORS = (2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10000)  # saved times stay on steps
-_MOST_WORK = 2e9  # cells x steps x runs, in one trial of a shorter step
+_MOST_WORK = 2e7  # cells x steps x runs in a trial of a shorter step, which then takes under a second
+_FEWEST_RUNS = 8  # fewer take as long, since they leave lanes empty
 _SHORT_NUMBER = 8  # characters
 
 
@@ -43,10 +44,12 @@ def step_warnings(study: Study) -> list[str]:
         f"the binomial step of {step:g} biases the result by about {bias:.0%} or more: {reason}"
     )
     cure = "Use 'method: gillespie', or a far shorter step: none that was tried would do."
-    if divisor := _divisor_that_does(means, step):
+    if found := _divisor_that_does(means, step, bias):
+        divisor, was_tried = found
         cure = (
-            f"Use 'step: {_shorter_step(study, divisor)}', which keeps the bias below "
-            f"{ALLOWED_BIAS:.0%}, or 'method: gillespie'."
+            f"Use 'step: {_shorter_step(study, divisor)}', which "
+            f"{'keeps' if was_tried else 'should keep'} the bias below {ALLOWED_BIAS:.0%}, "
+            "or 'method: gillespie'."
         )
     return [located(problem, study.recipe.section("solver").where, cure)]
 
@@ -68,9 +71,12 @@ class _Means:
         solver = replace(program.solver, stepper="risks", seeds=())
         self._probe = Probe(replace(program, solver=solver), _hazards(study) + _counts(study))
 
+    def is_allowed(self, step: float) -> bool:
+        return self._span / step <= self._study.settings.max_steps
+
     def can_afford(self, step: float) -> bool:
-        steps, cells = self._span / step, sum(y.size for y in self._study.program.states)
-        return steps <= self._study.settings.max_steps and cells * steps * self._runs <= _MOST_WORK
+        cell_steps = self._study.program.cells * self._span / step
+        return cell_steps * max(self._runs, _FEWEST_RUNS) <= _MOST_WORK
 
     def bias(self, step: float) -> tuple[float, list[float]]:
         """The largest, as a share, and each compartment's highest hazard."""
@@ -120,12 +126,16 @@ def _counts(study: Study) -> list[Summary]:
     ]
 
 
-def _divisor_that_does(means: _Means, step: float) -> int | None:
+def _divisor_that_does(means: _Means, step: float, bias: float) -> tuple[int, bool] | None:
+    """And whether it was tried. Past what can be afforded, the bias is taken to fall with the step."""
+    last_tried = 1
     for divisor in _DIVISORS:
-        if not means.can_afford(step / divisor):
+        if not means.is_allowed(step / divisor):
             break
-        if means.bias(step / divisor)[0] <= _AIM:
-            return divisor
+        if means.can_afford(step / divisor):
+            bias, last_tried = means.bias(step / divisor)[0], divisor
+        if bias * last_tried / divisor <= _AIM:
+            return divisor, divisor == last_tried
     return None
 
 

@@ -14,7 +14,7 @@ from ..kernels.program import Program
 from ..kernels.run.handover import Handover
 from ..kernels.staging import stage
 from ..kernels.status import AT_REST
-from ..kernels.steppers.choice import first_choice, may_come_to_rest, second_chances
+from ..kernels.steppers.choice import first_choice, is_handed_over, second_chances
 from .backend import NUMBA, Backend, Kernel
 from .compiling import compiled
 
@@ -32,8 +32,8 @@ class Dispatcher:
         self._programs: dict[tuple[str, bool], Program] = {}
         self._too_dense: set[str] = set()
         self.program, self._handover = self._program(self.first), None
-        if not backend.is_jax and "stiff" in self._chances and may_come_to_rest(staged.program):
-            # On a device a batch is not refilled, so a run that ends early would save nothing.
+        # On a device a batch is not refilled, so a run that ends early saves nothing.
+        if not backend.is_jax and is_handed_over(staged.program):
             self._handover = Handover(self.program, list(staged.inputs))
             self.program = self._handover.first
 
@@ -62,8 +62,8 @@ class Dispatcher:
         used = {self.first}
         if self._handover:
             batch = replace(batch, score=None, keeps_series=True)  # a score needs whole series
-            outcome, is_handed_over = self._in_two_parts(self._handover, batch)
-            used |= {"stiff"} if is_handed_over else set()
+            outcome, has_rested = self._in_two_parts(self._handover, batch)
+            used |= {"stiff"} if has_rested else set()
         else:
             outcome = self._run(self.program, self._inputs(batch), batch)
         if not outcome.status.any():
@@ -107,7 +107,8 @@ class Dispatcher:
             program = self.staged.program
             gives_up = yields and "stiff" in self._chances
             solver = replace(program.solver, stepper=stepper, yields=gives_up)
-            self._programs.setdefault((stepper, yields), packed(replace(program, solver=solver)))
+            program = packed(replace(program, solver=solver), in_lanes=not self._backend.is_jax)
+            self._programs.setdefault((stepper, yields), program)
         return self._programs[stepper, yields]
 
     def _inputs(self, batch: Batch) -> dict[Node, Doubles]:

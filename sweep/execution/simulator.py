@@ -108,12 +108,15 @@ class Simulator:
         return values, solution.status
 
     @property
-    def draws_rolled(self) -> bool:
-        """Whether it draws together what was written as separate flows or events."""
-        program = self.study.program
-        return bool(program.solver.seeds) and (
-            is_long(program) or len(program.events) > MOST_UNROLLED
-        )
+    def draws_changed_in(self) -> int:
+        """The last edition of seeded draws in which those of this model changed."""
+        study, program = self.study, self.study.program
+        if not program.solver.seeds:
+            return 1
+        if self._dispatcher.program.is_packed or study.system.has_stage_axis:
+            return 3
+        is_rolled = is_long(program) or len(program.events) > MOST_UNROLLED
+        return 2 if is_rolled or self.is_sparse else 1
 
     def compile(self) -> None:
         self._dispatcher.compile()

@@ -39,6 +39,17 @@ class Labels(tuple[str, ...]):
             return self._exact[text]
         return self._loose.get(_loosely(text))
 
+    def spelled_as(self, text: str) -> list[str]:
+        """The labels that are `text`, or that a result writes so."""
+        return [x for x in self._by_unspaced.get(unspaced(text), ()) if text in (x, unspaced(x))]
+
+    @functools.cached_property
+    def _by_unspaced(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for label in self:
+            found.setdefault(unspaced(label), []).append(label)
+        return found
+
     @functools.cached_property
     def _exact(self) -> dict[str, int]:
         return {label: position for position, label in enumerate(self)}
@@ -49,6 +60,11 @@ class Labels(tuple[str, ...]):
         for position, text in enumerate(map(_loosely, self)):
             found[text] = None if text in found else position
         return found
+
+
+def unspaced(label: str) -> str:
+    """A label as it stands in a name, since a store lists names with spaces between."""
+    return label.replace(" ", "_")
 
 
 def _loosely(text: str) -> str:

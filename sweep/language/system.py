@@ -67,6 +67,12 @@ class System:
         """Those that events assign."""
         return tuple(Parameter(*pair) for pair in self.expressions.starts.items())
 
+    @property
+    def has_stage_axis(self) -> bool:
+        """Whether any compartment has so many stages that they lie along an axis."""
+        pairs = zip(self.names, self.compartments, strict=True)
+        return any(compartment.shape != self._shape(name) for name, compartment in pairs)
+
     def rules_of(self, name: str) -> list[Rule]:
         """Of a definition or a starting value: the model's, and then the study's."""
         own = self.model.definitions.get(name) or self.model.initials[name]
@@ -109,7 +115,7 @@ class System:
             staged = in_stages(
                 list(self.compartments), list(self.flows), index, count, through, span
             )
-            self.names += [self.names[index]] * (count - 1)
+            self.names += [self.names[index]] * (len(staged.compartments) - len(self.compartments))
             self.compartments, self.flows = tuple(staged.compartments), tuple(staged.flows)
             self._rates = {flow.symbol: flow.rate for flow in self.flows}
             values = self.expressions.values

@@ -17,12 +17,16 @@ from ..kernels.algebra.graph import (
     take,
     where,
 )
+from ..kernels.algebra.scatter import Piece, joined
+from ..kernels.staging import is_static
 from ..reading.files import Files, is_in_memory
 from .dimensions import Scope
 from .expressions import Expressions
 from .model import Rule
 from .syntax import Binder, Call, Expression, List, Reference, String
 from .tables import indexed_table
+
+_MOST_OVERLAID = 8  # rules. Past that, those for one cell are laid over the array together
 
 
 def target_cells(expressions: Expressions, target: Reference) -> tuple[Scope, Cells]:
@@ -50,7 +54,7 @@ def ruled_value(
     value, defined = ZERO if base is None else base, np.full(math.prod(shape), base is not None)
     for group in (rules, overrides):
         placed = [(rule, *target_cells(expressions, rule.target)) for rule in group]
-        claims = np.zeros(defined.size, dtype=int)
+        claims, singles = np.zeros(defined.size, dtype=int), list[Piece]()
         for rule, scope, cells in sorted(placed, key=lambda item: -item[2].size):
             if (claims[cells] == cells.size).any():
                 cure = f"Another is at {group[0].target.span.place}. Keep one."
@@ -59,7 +63,14 @@ def ruled_value(
                 )
             claims[cells], defined[cells] = cells.size, True
             part = expressions.input(_part(expressions, files, rule, scope))
-            value = overlay(value, part, cells, shape)
+            if len(group) > _MOST_OVERLAID and cells.size == 1 and is_static(part):
+                singles.append((part, cells))
+            else:
+                value = overlay(value, part, cells, shape)
+        if singles:
+            places = np.array([cells.item() for _, cells in singles])
+            parts = joined([part for part, _ in singles], [()] * len(singles))
+            value = overlay(value, parts, places, shape)
     if not defined.all():
         place = np.unravel_index(np.argmin(defined), shape)
         labels = ", ".join(expressions.dimensions[a][i] for a, i in zip(axes, place, strict=True))

@@ -19,7 +19,7 @@ from ..study.study import Study
 from .identity import canonical, with_data
 
 FORMAT_VERSION = 1
-DRAWS = 2  # the edition of seeded draws. In 2, those of large stochastic models changed
+DRAWS = 3  # the edition of seeded draws. In 2 and in 3, those of some large models changed
 FIT = "fit_method"  # an attribute that only the result of a fit has
 FORECAST = "forecast_after"  # one that a forecast has as well: the time of the last observation
 _INCIDENTAL = ("seed", "conclusion")  # keys that do not make another study

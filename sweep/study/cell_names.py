@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ..errors import Span
+from ..language.dimensions import unspaced
 from ..language.model import Model
 from ..language.names import spelled
 from ..language.syntax import Binder, Call, Expression, Number, Reference, String
@@ -15,7 +16,7 @@ _SETTING = re.compile(rf"([^=\[]*\[(?>{_QUOTED}|.)*?\]\s*(?:\(\s*0\s*\)\s*)?)=(.
 
 
 def cell_name(name: str, labels: list[str]) -> str:
-    return f"{name}[{','.join(map(_unspaced, labels))}]"
+    return f"{name}[{','.join(map(unspaced, labels))}]"
 
 
 def cells_named(key: Span, model: Model) -> list[Expression]:
@@ -55,11 +56,6 @@ def _parts(key: str) -> tuple[str, list[str], str]:
     return spelled(found["name"]), labels, found["start"] or ""
 
 
-def _unspaced(label: str) -> str:
-    """A store lists names with spaces between."""
-    return label.replace(" ", "_")
-
-
 def _readings(span: Span, axes: tuple[str, ...], model: Model) -> Iterator[tuple[Expression, ...]]:
     """Labels may hold commas too, so each comma is tried as the end of the first."""
     if len(axes) == 1:
@@ -72,8 +68,7 @@ def _readings(span: Span, axes: tuple[str, ...], model: Model) -> Iterator[tuple
 
 
 def _indices(span: Span, axis: str, model: Model) -> Iterator[Expression]:
-    for label in model.dimensions[axis]:
-        if span.text in (label, _unspaced(label)):
-            yield String(span, label)
+    for label in model.dimensions[axis].spelled_as(span.text):
+        yield String(span, label)
     if every := re.fullmatch(rf"(\w+)_in_{re.escape(axis)}", span.text):
         yield Binder(span, every[1], axis)

@@ -53,7 +53,8 @@ class Settings:
             drawn_shapes(system.compartments, system.flows) if self.method == "binomial" else [()]
         )
         seeds = seed_inputs(shapes) if self.replicates else ()
-        order = taylor_order(self.rtol if self.stepper == "auto" else DEFAULT_RTOL)
+        cells = sum(compartment.state.size for compartment in system.compartments)
+        order = taylor_order(self.rtol if self.stepper == "auto" else DEFAULT_RTOL, cells)
         return Solver(self.stepper, start, stop, step, rtol, atol, max_steps, seeds, order)
 
 

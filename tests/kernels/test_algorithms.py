@@ -9,9 +9,9 @@ from helpers import MEASLES, assert_same_bits, run, scipy_solution, statuses, st
 from test_steppers import observed_order
 
 import sweep
-from sweep.kernels.cpu import intrinsics
-from sweep.kernels.cpu.driver import numba_kernel
-from sweep.kernels.staging import stage
+from sweep.execution.dispatch import Dispatcher
+from sweep.kernels.cpu.compiler import optimised
+from sweep.kernels.cpu.routines import Routines
 from sweep.language.model import built_in_models
 from sweep.study.recipe import read_recipe
 from sweep.study.study import read_study
@@ -124,15 +124,14 @@ def test_where_taylor_cannot_go():
 
 @pytest.mark.parametrize("stepper", ["rk", "taylor", "stiff", "gillespie", "binomial"])
 @pytest.mark.slow
-def test_steppers_compile_for_aarch64(stepper, monkeypatch):
-    """The kernel as Numba builds it for two-lane vectors, through LLVM's AArch64 code generator."""
-    monkeypatch.setattr(intrinsics, "_has_slow_denormals", lambda module: False)
+@pytest.mark.parametrize("model", ["measles", "seir_age"])
+def test_steppers_compile_for_aarch64(stepper, model):
+    """The kernel for two-lane vectors, through LLVM's AArch64 code generator."""
     solver = {"method": stepper} if stepper in ("gillespie", "binomial") else {"algorithm": stepper}
-    content = study("measles", solver=solver, outputs={"I": "I", "top": "peak(I)"})
-    compiled, _ = numba_kernel(stage(read_study(read_recipe(content)).program).program, 8, 2)
+    content = study(model, solver=solver, outputs={"I": "I", "top": "peak(I)"})
+    program = Dispatcher(read_study(read_recipe(content)).program).program
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine()
-    module = llvm.parse_assembly(compiled.library.get_llvm_str())
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module = optimised(Routines(program, 8, 2, machine.triple), program, machine)
     assert re.search(r"fmla\s+v\d+\.2d", machine.emit_assembly(module))
