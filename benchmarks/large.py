@@ -66,7 +66,9 @@ def runs() -> None:
         solvers = {"plain": load.plain, "auto": partial(ours, load)}
         solvers |= {x: partial(ours, load, algorithm=x) for x in ("taylor", "rk")}
         found = at_equal_accuracy(load, solvers, default=True)
-        (plain, _), (auto, error), (default, fine) = (found[x] for x in ("plain", "auto", "default"))
+        (plain, _), (auto, error), (default, fine) = (
+            found[x] for x in ("plain", "auto", "default")
+        )
         fixed = min(found["taylor"][0], found["rk"][0])
         cells = [f"{plain:.0f}", f"{auto:.0f}", f"{error:.0e}", f"{plain / auto:.1f}"]
         cells += [f"{default:.0f}", f"{fine:.0e}", f"{plain / default:.1f}", f"{auto / fixed:.2f}"]
@@ -100,7 +102,9 @@ def jax() -> None:
 def size() -> None:
     """The national model once for each of ten regions, which gives the same answer ten times."""
     one = large_models.national()
-    text = re.sub(r"\b([SEMCHR]|admission|ill|foi)\[a in age", r"\1[r in region, a in age", one.model)
+    text = re.sub(
+        r"\b([SEMCHR]|admission|ill|foi)\[a in age", r"\1[r in region, a in age", one.model
+    )
     text = re.sub(r"\b([SEMCHR]|ill|foi)\[([ab])([,\]])", r"\1[r, \2\3", text)
     text = text.replace("uptake =", "uptake[r in region] =").replace("uptake *", "uptake[r] *")
     ten = replace(one, model=f"dim region = 1..10\n{text}", output="final(sum(R)) / 10", runs=256)
@@ -135,7 +139,9 @@ def start() -> None:
     """From the shell, with an empty cache, and with one that holds only another model."""
     seir = {"model": "seir", "time": {"stop": 360}, "outputs": {"x": "final(R)"}}
     studies = {"SEIR": seir}
-    studies |= {x.name: {"model": x.model, "time": x.time, "outputs": {"x": x.output}} for x in models()}
+    studies |= {
+        x.name: {"model": x.model, "time": x.time, "outputs": {"x": x.output}} for x in models()
+    }
     for name in list(studies)[:2]:
         studies[f"{name}, binomial"] = studies[name] | {"solver": "binomial", "seed": 1}
     if (rollout := SHARED / "cases" / "size" / "priority_rollout" / "m.model").exists():
@@ -173,7 +179,10 @@ def seconds_of(call, *arguments) -> float:
 
 def print_ratios(found: dict) -> None:
     own = next(iter(found.values()))[0]
-    rows = [(x, f"{cost:.0f}", f"{error:.0e}", f"{cost / own:.1f}") for x, (cost, error) in found.items()]
+    rows = [
+        (x, f"{cost:.0f}", f"{error:.0e}", f"{cost / own:.1f}")
+        for x, (cost, error) in found.items()
+    ]
     print_table(["Solver", "µs a run", "error", "ratio"], rows)
 
 

@@ -242,7 +242,9 @@ force[a in age] = q * (1 + season * cos(2 * pi * t / 365)) * sum(contact[a, b] *
 infection[a in age]: S[a] -> E[a] = force[a] * S[a]
 E[a in age] -> I[a] = E[a] / 8 in 6 stages
 I[a in age] -> R[a] = I[a] / 7 in 2 stages
-""" + "".join(f"{x}[a in age] -> {x}[a + 1] = {x}[a] / 365\n{x}[74] -> = {x}[74] / 365\n" for x in "SEIR")
+""" + "".join(
+    f"{x}[a in age] -> {x}[a + 1] = {x}[a] / 365\n{x}[74] -> = {x}[74] / 365\n" for x in "SEIR"
+)
 
 
 def ageing() -> Large:

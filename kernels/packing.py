@@ -66,7 +66,9 @@ def _with_one_state(program: Program, blocks: list[Cells]) -> Program:
         return replace(event, changes=moved(event.changes), assigns=assigns)
 
     viewing = _rewritten(program, {y: take(state, state.shape, x) for y, x in homes.items()})
-    initial = scatter(zip((c.initial for c in program.compartments), blocks, strict=True), state.shape)
+    initial = scatter(
+        zip((c.initial for c in program.compartments), blocks, strict=True), state.shape
+    )
     return replace(
         viewing,
         compartments=(Compartment(state, state.shape, initial, blocks=tuple(blocks)),),
@@ -91,7 +93,9 @@ def _with_flows_joined(program: Program) -> Program:
     flows: list[Flow] = []
     views: dict[Node, Node] = {}
     for group in _alike(program.flows):
-        shapes = [flow.changes[0].cells.shape if flow.changes else flow.symbol.shape for flow in group]
+        shapes = [
+            flow.changes[0].cells.shape if flow.changes else flow.symbol.shape for flow in group
+        ]
         blocks = blocks_for(shapes)
         size = sum(block.size for block in blocks)
         symbol = read(FLOW, len(flows), (size,))

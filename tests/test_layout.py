@@ -23,7 +23,7 @@ def test_each_folder_imports_only_from_those_before_it():
 
 
 def test_each_room_of_the_kernels_imports_only_from_those_before_it():
-    top = ["status", "program", "batch", "rolling", "staging"]
+    top = ["status", "program", "batch", "rolling", "staging", "packing"]
     order = ["algebra", *top, "steppers", "run", "stability", "cpu", "device"]
     for path in (ROOT / "kernels").rglob("[!_]*.py"):
         parts = path.relative_to(ROOT / "kernels").with_suffix("").parts

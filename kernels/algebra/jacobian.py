@@ -85,7 +85,9 @@ class SparseJacobian:
             is_apart = node is not root and (node.shape != root.shape or node in self._shared)
             return self._varies(node) and (node.op in ("read", *_ACROSS_CELLS) or is_apart)
 
-        return list(filter(is_operand, walk([root], lambda x: is_operand(x) or not self._varies(x))))
+        return list(
+            filter(is_operand, walk([root], lambda x: is_operand(x) or not self._varies(x)))
+        )
 
     def _columns(self, operand: Node) -> Cells:
         if operand.op == "take":

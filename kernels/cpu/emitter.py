@@ -113,7 +113,9 @@ class Emitter:
         self.frame.free_scratch()
         for nest in nests:
             kept = (x.target for x in nest.stores if x.target.op not in IN_PLACE)
-            spaces = {x: self._arrays.get(x) or self.frame.scratch(x.size) for x in dict.fromkeys(kept)}
+            spaces = {
+                x: self._arrays.get(x) or self.frame.scratch(x.size) for x in dict.fromkeys(kept)
+            }
             for turns in self.indexer.batches(nest.shape, self._turns_at_once(nest)):
                 numbers = nest.numbers[::-1]
                 self._compute(numbers, turns)
@@ -191,7 +193,9 @@ class Emitter:
         def is_ready(other: Node) -> bool:
             inside = walk(other.args[:1], lambda x: x.op in IN_PLACE or not TERM.reads <= x.reads)
             outside = (x for x in inside if not TERM.reads <= x.reads)
-            return other.op == "fold" or all(x in turn.values or self._is_at_hand(x) for x in outside)
+            return other.op == "fold" or all(
+                x in turn.values or self._is_at_hand(x) for x in outside
+            )
 
         same = (x for x in reductions if _range(x) == _range(node) and x not in turn.values)
         return [x for x in same if x is node or is_ready(x)]
@@ -206,7 +210,9 @@ class Emitter:
         lanes, (_, length, rank) = self.lanes, nodes[0].detail
         ops = [node.detail[0] for node in nodes] * len(turns)
         starts = [lanes.constant(_NEUTRAL[op]) for op in ops]
-        starts = [lanes.flag(x) if op in ("or", "and") else x for op, x in zip(ops, starts, strict=True)]
+        starts = [
+            lanes.flag(x) if op in ("or", "and") else x for op, x in zip(ops, starts, strict=True)
+        ]
         with self.indexer.loop(WORD(0), WORD(length), starts) as (counter, totals):
             words = dict(turns[0].words)
             inner = [Turn(turn.folding(counter, rank), {}, words) for turn in turns]
@@ -218,7 +224,9 @@ class Emitter:
         starts = [self.lanes.constant(0.0)] * len(nodes) * len(turns)
         with self.indexer.loop(first, stop, starts) as (counter, totals):
             terms = self._terms(nodes, counter, turns)
-            totals[:] = (self.lanes.operate("add", *x) for x in zip(list(totals), terms, strict=True))
+            totals[:] = (
+                self.lanes.operate("add", *x) for x in zip(list(totals), terms, strict=True)
+            )
         return totals
 
     def _polynomials(self, nodes: list[Node], turns: list[Turn]) -> list[LLVMValue]:

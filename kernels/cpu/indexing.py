@@ -59,11 +59,18 @@ class Indexer:
         length = shape[axis]
         sizes = range(min(most, length), most // 2, -1)
         size = next((n for n in sizes if length % n == 0), min(most, length))
-        for first, count, together in ((0, length // size, size), (length - length % size, length % size, 1)):
+        for first, count, together in (
+            (0, length // size, size),
+            (length - length % size, length % size, 1),
+        ):
             if not count:
                 continue
             with self.loops((*shape[:axis], count, *shape[axis + 1 :])) as turn:
-                before, own, after = turn.counters[:axis], turn.counters[axis], turn.counters[axis + 1 :]
+                before, own, after = (
+                    turn.counters[:axis],
+                    turn.counters[axis],
+                    turn.counters[axis + 1 :],
+                )
                 start = None if own.moving is None else self._times(own.moving, together)
                 places = (Place(first + n, start) for n in range(together))
                 yield [Turn((*before, place, *after), {}, turn.words) for place in places]
@@ -163,7 +170,9 @@ class Indexer:
             if key not in turn.words:
                 turn.words[key] = self._builder.gep(base, [place.moving], source_etype=kind)
             base = turn.words[key]
-        return self._builder.gep(base, [WORD(place.fixed)], source_etype=kind) if place.fixed else base
+        return (
+            self._builder.gep(base, [WORD(place.fixed)], source_etype=kind) if place.fixed else base
+        )
 
     def _strided(self, first: int, strides: list[int], turn: Turn) -> Place:
         total = None

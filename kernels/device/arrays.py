@@ -57,13 +57,17 @@ def with_row(row: Node, table: Array, value: Array, known: Known) -> Array:
     """The table, with the value in that row."""
     cells, start = table.reshape(-1, table.shape[-1]), position(row.args[1], known) * row.detail[2]
     new = value.reshape(row.size, -1).astype(table.dtype)
-    return lax.dynamic_update_slice_in_dim(cells, new, start, 0, allow_negative_indices=False).reshape(table.shape)
+    return lax.dynamic_update_slice_in_dim(
+        cells, new, start, 0, allow_negative_indices=False
+    ).reshape(table.shape)
 
 
 def _row(row: Node, known: Known, batch: int) -> Array:
     (table,) = evaluate(row.args[:1], known, batch)
     runs, start = table.shape[-batch:], position(row.args[1], known) * row.detail[2]
-    cells = lax.dynamic_slice_in_dim(table.reshape(-1, *runs), start, row.size, allow_negative_indices=False)
+    cells = lax.dynamic_slice_in_dim(
+        table.reshape(-1, *runs), start, row.size, allow_negative_indices=False
+    )
     return cells.reshape(row.shape + runs)
 
 
@@ -123,7 +127,10 @@ def _scattered(node: Node, operands: list[Array], batch: int) -> Array:
     pairs = zip(operands, tables, strict=True)
     parts = [jnp.broadcast_to(x * 1.0, to.shape + runs).reshape(-1, *runs) for x, to in pairs]
     targets = np.concatenate([cells.ravel() for cells in tables])
-    counts, by_target = np.bincount(targets, minlength=node.size), np.argsort(targets, kind="stable")
+    counts, by_target = (
+        np.bincount(targets, minlength=node.size),
+        np.argsort(targets, kind="stable"),
+    )
     if (counts == 1).all():
         return _picked(jnp.concatenate(parts), by_target).reshape(node.shape + runs)
     padded = lax.optimization_barrier(jnp.concatenate([*parts, jnp.zeros((1, *runs))]))
@@ -132,7 +139,9 @@ def _scattered(node: Node, operands: list[Array], batch: int) -> Array:
     for width in np.unique(widths):
         cells, turns = np.flatnonzero(widths == width), np.arange(width)[:, None]
         sources = by_target.take(starts[cells] + turns, mode="clip")
-        sums.append(_folded("add", _picked(padded, np.where(turns < counts[cells], sources, len(targets)))))
+        sums.append(
+            _folded("add", _picked(padded, np.where(turns < counts[cells], sources, len(targets))))
+        )
     places = np.argsort(np.argsort(widths, kind="stable"))
     return _picked(jnp.concatenate(sums), places).reshape(node.shape + runs)
 

@@ -19,7 +19,10 @@ from .arrays import evaluate
 from .driver import Driver
 
 _NARROWEST, _CACHE_BYTES = 16, 2**23
-_NARROWEST_ON_A_CPU, _WIDEST_ON_A_CPU = 32, 1024  # below that, starting each operation costs the most
+_NARROWEST_ON_A_CPU, _WIDEST_ON_A_CPU = (
+    32,
+    1024,
+)  # below that, starting each operation costs the most
 _ON_A_CPU: dict[str, object] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # which drops barriers too soon
     # Our arrays are small, so plain loops on the calling thread beat the libraries.
@@ -131,6 +134,8 @@ def _leaves(score: Node | None) -> list[Node]:
 def _scorer(score: Node, program: Program, given: tuple[Node, ...]) -> Any:
     def reduce(known: list[Any], results: Any, series: list[Any]) -> Any:
         results, *series = (x.astype(jnp.float64) for x in (results, *series))
-        return scored(score, program, dict(zip(given, known, strict=True)), results, series, evaluate)
+        return scored(
+            score, program, dict(zip(given, known, strict=True)), results, series, evaluate
+        )
 
     return jax.jit(reduce)

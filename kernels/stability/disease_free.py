@@ -7,15 +7,18 @@ import numpy as np
 
 from ..algebra.graph import ZERO, Node, leaves, rewrite, spread
 from ..batch import Doubles, Known, subset
-from ..program import STATE, TIME
+from ..program import STATE, TIME, VARIED
+from .drains import Drains
 from .equilibrium import Settler, Solve, needed_for
 from .homes import Homes
 from .infections import Infections
 from .ledger import Role, Term, cells_in
 from .linearised import stacked, unstacked
+from .stays import connected
 from .tables import Entry, Table
 
 _STILL = 1e-13  # of a cell, over the whole run
+_BLOCK_VALUES, _FEWEST_IN_A_BLOCK = 2**20, 8  # of the Jacobians of the runs that settle together
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,9 @@ class DiseaseFree:
         if self._kept:
             own = {state: slopes[state] for state in self._kept}
             self._settler = Settler(program, own, program.solver.start)
+            self._inputs = [x for x in leaves(own.values()) if VARIED in x.reads]
             self._populations, self._gains = self._grouped()
+            self._drains = Drains(self._ledger, self.homes, self._cells)
 
     @property
     def relapses(self) -> list[Term]:
@@ -77,14 +82,27 @@ class DiseaseFree:
             start = state[self._cells]
             drift = abs(self._settler.residual(start, known)) * (times[1] - times[0])
             moving = np.flatnonzero(~(drift <= _STILL * abs(start)).all(axis=0))
-            if moving.size:
+            if moving.size:  # where `_dies_out` is sure to hold, nothing need be settled
+                is_unsettled[moving] = self._drains(state, is_home & (state > 0), known)[moving]
+            if (moving := moving[~is_unsettled[moving]]).size:
                 own, settled = subset(known, moving), np.zeros((len(state), len(moving)))
-                settled[self._cells] = self._settler(start[:, moving], own, solve).state
+                settled[self._cells] = self._settled(start[:, moving], own, solve)
                 is_lost = np.isnan(settled).any(axis=0)
                 is_lost |= self._dies_out(state[:, moving], settled, is_home[:, moving], own)
                 is_unsettled[moving] = is_lost
                 state[np.ix_(self._cells, moving[~is_lost])] = settled[self._cells][:, ~is_lost]
         return FreeState({**known, **unstacked(state, program.states)}, is_unsettled)
+
+    def _settled(self, start: Doubles, known: Known, solve: Solve) -> Doubles:
+        """Most sweeps vary only the infection, and then all their runs settle alike."""
+        inputs = [start, *(known[leaf] for leaf in self._inputs)]
+        if all((x == x[..., :1]).all() for x in inputs):
+            return self._settler(start[:, :1], subset(known, slice(1)), solve).state
+        size = max(_BLOCK_VALUES // len(start) ** 2, _FEWEST_IN_A_BLOCK)
+        blocks = (slice(first, first + size) for first in range(0, start.shape[1], size))
+        return np.hstack(
+            [self._settler(start[:, x], subset(known, x), solve).state for x in blocks]
+        )
 
     def _slopes(self) -> list[Node]:
         """Who would be infected from outside stays where they are."""
@@ -125,13 +143,8 @@ class DiseaseFree:
         """The cells among which people move, and all that each such population gains."""
         ledger, homes = self._ledger, self.homes
         links = [(a, b) for links in (homes.routes, homes.feeders) for a in links for b in links[a]]
-        groups = {cell: {cell} for state in self._program.states for cell in cells_in(state)}
-        for a, b in links:
-            if groups[a] is not groups[b]:
-                small, large = sorted((groups[a], groups[b]), key=len)
-                large |= small
-                groups |= dict.fromkeys(small, large)
-        populations = list({id(groups[x]): sorted(groups[x]) for x in self._cells}.values())
+        groups, kept = connected(range(self._program.cells), links), set(self._cells)
+        populations = [group for group in groups if not kept.isdisjoint(group)]
         gains = (
             Entry(row, 0, term.count, term.product)
             for row, cells in enumerate(populations)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -59,7 +60,7 @@ class Ledger:
     """Holds the terms of every cell, and the algebra whose atoms they are made of."""
 
     def __init__(self, program: Program, infected: Iterable[Node], fixed: Known) -> None:
-        self.program, self.algebra, self._fixed = program, Algebra(), fixed
+        self.program, self.algebra, self._fixed = program, Algebra(self._may_pool), fixed
         self.atoms = self.algebra.atoms
         self.nobody = dict.fromkeys(infected, ZERO)
         self.infected = frozenset(cell for state in self.nobody for cell in cells_in(state))
@@ -119,6 +120,38 @@ class Ledger:
     def node(self, factors: Product) -> Node:
         parts = ((self.atoms[atom].value, power) for atom, power in factors)
         return product((value ** abs(power), power < 0) for value, power in parts)
+
+    def _may_pool(self, node: Node, terms: Polynomial) -> bool:
+        """Whether this is a force of infection: a weighted sum of cases, whose terms need no reading."""
+
+        def is_a_case(factors: Product) -> bool:
+            carriers = self.carriers(factors)
+            is_single = len(carriers) == 1 and (carriers[0], 1) in factors
+            return is_single and self.atoms[carriers[0]].is_state
+
+        is_plain = (count > 0 and is_a_case(factors) for factors, count in terms.items())
+        return node in self._in_infections_only and all(is_plain)
+
+    @functools.cached_property
+    def _in_infections_only(self) -> set[Node]:
+        """The nodes that no flow out of infection uses, if every way into it says where it is from.
+
+        In any other model gains are matched with losses term by term, however each was written.
+        """
+        program, infecting, others = self.program, list[Node](), list[Node]()
+        if any(compartment.derivative is not None for compartment in program.compartments):
+            return set()
+        for flow in program.flows:
+            ends = {
+                (x.count > 0, program.states[x.compartment] in self.nobody) for x in flow.changes
+            }
+            if (False, True) in ends:
+                others.append(flow.rate)
+            elif (True, True) in ends and (False, False) not in ends:
+                return set()
+            else:
+                infecting.append(flow.rate)
+        return set(walk(infecting)) - set(walk(others))
 
     def _add_flow(self, flow: Flow) -> None:
         cells = {
@@ -183,13 +216,15 @@ class Ledger:
     def _term(self, cell: int, count: float, factors: Product, piece: Node) -> Term:
         rate = tuple(item for item in factors if not self.atoms[item[0]].states)
         amount = tuple(item for item in factors if self.atoms[item[0]].states)
-        return Term(cell, count, rate, amount, self._carriers(amount), piece)
+        return Term(cell, count, rate, amount, self.carriers(amount), piece)
 
-    def _carriers(self, factors: Product) -> tuple[int, ...]:
+    def carriers(self, factors: Product) -> tuple[int, ...]:
+        """The atoms that vanish with the infection."""
         return tuple(
             atom
             for atom, power in factors
             if atom in self.rises
+            or (power > 0 and atom in self.algebra.pools)
             or (power > 0 and self.atoms[atom].is_state and self._is_infected(atom))
         )
 
@@ -201,7 +236,7 @@ class Ledger:
         parts = []
         for factors, count in polynomial.items():
             inner = tuple(item for item in factors if self._is_infected(item[0]))
-            if not inner or self._carriers(factors):
+            if not inner or self.carriers(factors):
                 parts.append({factors: count})
                 continue
             others = {tuple(item for item in factors if item not in inner): count}

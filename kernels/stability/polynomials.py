@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ Polynomial = dict[Product, float]
 
 MOST_TERMS = 10**6
 _MOST_RATE_TERMS = 12  # a longer sum of parameters stays whole
+_MOST_UNPOOLED = 24  # terms of a sum of cases
 _UNIT: Polynomial = {(): 1.0}
 
 
@@ -50,9 +51,15 @@ class Atom:
 
 
 class Algebra:
-    """Holds the atoms met so far. A written number is an atom too, so that it shows where it recurs."""
+    """Holds the atoms met so far. A written number is an atom too, so that it shows where it recurs.
 
-    def __init__(self) -> None:
+    A long sum for which `may_pool` holds stays one atom, a *pool*, so that its terms are not repeated
+    in each product with it.
+    """
+
+    def __init__(self, may_pool: Callable[[Node, Polynomial], bool] = lambda *_: False) -> None:
+        self._may_pool = may_pool
+        self.pools: dict[int, Polynomial] = {}  # each such atom, and its terms
         self.atoms: list[Atom] = []
         self._numbers: dict[Hashable, int] = {}
         self._cells: dict[Node, list[Polynomial]] = {}
@@ -94,10 +101,13 @@ class Algebra:
             case "fold":
                 terms = self._cells[node.args[0]]
                 cells = [total(terms[cell :: node.size]) for cell in range(node.size)]
+                cells = [self._pooled(node, cell, x) for cell, x in enumerate(cells)]
             case "scatter":
                 parts: list[list[Polynomial]] = [[] for _ in range(node.size)]
                 for piece, targets in pieces_of(node):
-                    for target, x in zip(targets.flat, self._broadcast(piece, targets.shape), strict=True):
+                    for target, x in zip(
+                        targets.flat, self._broadcast(piece, targets.shape), strict=True
+                    ):
                         parts[target].append(x)
                 cells = list(map(total, parts))
             case "lookup" | "locate":
@@ -111,6 +121,14 @@ class Algebra:
             self._whole(node, cell, [x]) if len(x) > _MOST_RATE_TERMS else x
             for cell, x in enumerate(cells)
         ]
+
+    def _pooled(self, node: Node, cell: int, terms: Polynomial) -> Polynomial:
+        if len(terms) <= _MOST_UNPOOLED or not self._may_pool(node, terms):
+            return terms
+        whole = self._whole(node, cell, [terms])
+        (((atom, _),),) = whole
+        self.pools[atom] = terms
+        return whole
 
     def _operated(self, node: Node, cell: int, operands: list[Polynomial]) -> Polynomial:
         a, b = operands[0], operands[-1]

@@ -5,8 +5,10 @@ the cell that it is proportional to, so F and V hold rates per case at any state
 state they are the usual Jacobians, and at an endemic equilibrium F / V has the spectral radius 1.
 """
 
+import functools
+import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,11 +17,13 @@ from ..algebra.graph import Node, add_up, cells_of, constant, take, where
 from ..batch import Doubles, Known, subset
 from .infections import Infections
 from .ledger import Role, Term, cells_in
-from .linearised import eigenvalues, solved
+from .linearised import eigenvalues
 from .polynomials import Atom, Product, joined, over
 from .spectra import spectral_radius
-from .tables import Entry, Table
+from .stays import Stays, is_positive
+from .tables import Entry, table_of
 
+Matrix = Callable[[Known], Doubles]
 # Infected, in each cell: so few that nothing but their rates per case is left.
 _FEW, _FEWER, _FEWEST = 1e-40, 1e-50, 1e-100
 _AGREEMENT, _ROUND_OFF = 1e-6, 1e-11
@@ -36,27 +40,24 @@ class Reproduction:
             [entry for term in infections.with_role(role) for entry in self._per_case(term)]
             for role in (Role.NEW, Role.TRANSFER)
         )
-        self.has_infections = bool(new)
-        every = sorted(ledger.infected)
-        self._change = self._table(new + transfers, every, every)
-        # A cell that leads to no infection is left out, so it needs no exit.
-        cells = _leading_to({entry.column for entry in new}, transfers)
-        rows, columns = (
-            sorted({getattr(x, side) for x in new if x.row in cells}) for side in ("row", "column")
-        )
-        self._new, self._transfers = (
-            self._table(new, rows, columns),
-            self._table(transfers, cells, cells),
-        )
-        self._rows, self._columns = np.searchsorted(cells, rows), np.searchsorted(cells, columns)
-        self._leads = np.searchsorted(every, cells)
-        tables = (self._change, self._new, self._transfers)
+        # A negative column is a pool of cases, whose own entries say how much each cell adds to it.
+        pools = sorted({x.column for x in new + transfers if x.column < 0})
+        self._pools = {pool: self._members(pool) for pool in pools}
+        transfers = [entry for x in transfers for entry in self._multiplied_out(x)]
+        self._entries, self.has_infections = new + transfers, bool(new)
         self._is_linear = not any(
             ledger.atoms[atom].states & ledger.infected
-            for x in new + transfers
+            for x in itertools.chain(self._entries, *self._pools.values())
             for atom, _ in x.factors
         )
-        self.doubles = sum(table.shape[0] * table.shape[1] for table in tables)
+        # A cell that leads to no infection is left out, so it needs no exit.
+        cells = _leading_to(self._infectious(new), transfers)
+        self._leads = np.searchsorted(sorted(ledger.infected), cells)
+        leading = set(cells)
+        new = [x for x in new if x.row in leading]
+        rows, columns = sorted({x.row for x in new}), sorted(self._infectious(new))
+        self._new, self._new_size = self._table(new, rows, columns), len(rows) * len(columns)
+        self._stays = Stays(ledger.atoms, transfers, cells, rows, columns) if rows else None
 
     def basic_number(self, free: Known, runs: int) -> Doubles:
         """It must not depend on how few the infected are, as it would with I^0.9."""
@@ -84,36 +85,24 @@ class Reproduction:
             }
 
     def _blocks(self, point: Known, times: int, runs: int) -> Iterator[tuple[slice, Known]]:
-        size = max(_BLOCK_VALUES // (times * max(self._new.shape[0] * self._new.shape[1], 1)), 1)
+        size = max(_BLOCK_VALUES // (times * max(self._new_size, 1)), 1)
         for start in range(0, runs, size):
             block = slice(start, start + size)
             yield block, subset(point, block)
 
     def _numbers(self, point: Known, times: int, runs: int) -> Doubles:
         numbers = np.zeros((times, runs))
-        for block, part in self._blocks(point, times, runs) if len(self._rows) else ():
-            numbers[:, block] = self._radius(self._new(part), -self._transfers(part))
+        if self._stays is None:
+            return numbers
+        for block, part in self._blocks(point, times, runs):
+            numbers[:, block] = _radius(self._new(part), *self._stays(part))
         return numbers
 
-    def _radius(self, new: Doubles, exits: Doubles) -> Doubles:
-        """If F, the transfers and the inverse of V have no negative entry, this is above 1 exactly
-        when the growth rate is above 0 (Theorem 2 of the paper). So those are what is checked.
-        """
-        size = exits.shape[-1]
-        diagonal, is_diagonal = np.arange(size), np.eye(size, dtype=bool)
-        # A cell with no exit is harmless in a run in which it infects nobody.
-        has_no_exit = np.asarray(~exits.any(axis=-2))
-        exits[..., diagonal, diagonal] += has_no_exit
-        flat = exits.reshape(-1, size, size)
-        entering = np.broadcast_to(np.eye(size)[:, self._rows], (len(flat), size, len(self._rows)))
-        stays = solved(flat, entering).reshape(*exits.shape[:-1], -1)
-        is_sound = _is_positive(stays) & _is_positive(np.where(is_diagonal, abs(exits), -exits))
-        is_sound = is_sound & _is_positive(new)
-        if has_no_exit.any():
-            is_sound &= ~(has_no_exit[..., self._columns] & new.any(axis=-2)).any(axis=-1)
-        generations = new @ stays[..., self._columns, :]
-        radius = spectral_radius(generations.reshape(-1, *generations.shape[-2:]))
-        return np.where(is_sound, radius.reshape(generations.shape[:2]), np.nan)
+    @functools.cached_property
+    def _change(self) -> Matrix:
+        """F - V."""
+        every = sorted(self._ledger.infected)
+        return self._table(self._entries, every, every)
 
     def _growth(self, point: Known, runs: int) -> Doubles:
         rates, size = np.empty(runs), len(self._ledger.infected)
@@ -131,11 +120,36 @@ class Reproduction:
             rates[block] = np.concatenate(roots, axis=1).max(axis=1)
         return rates
 
-    def _table(self, entries: list[Entry], rows: list[int], columns: list[int]) -> Table:
-        row, column = ({cell: place for place, cell in enumerate(x)} for x in (rows, columns))
-        kept = (x for x in entries if x.row in row and x.column in column)
-        placed = (Entry(row[x.row], column[x.column], x.count, x.factors) for x in kept)
-        return Table(self._ledger.atoms, placed, (len(rows), len(columns)))
+    def _table(self, entries: list[Entry], rows: list[int], columns: list[int]) -> Matrix:
+        atoms, pools = self._ledger.atoms, list(self._pools)
+        direct = table_of(atoms, entries, rows, columns)
+        if not pools:
+            return direct
+        by_pool = table_of(atoms, entries, rows, pools)
+        members = table_of(atoms, itertools.chain(*self._pools.values()), pools, columns)
+        return lambda point: by_pool(point) @ members(point) + direct(point)
+
+    def _members(self, pool: int) -> list[Entry]:
+        ledger, found = self._ledger, []
+        for factors, count in ledger.algebra.pools[~pool].items():
+            (case,) = ledger.carriers(factors)
+            found.append(
+                Entry(pool, min(ledger.atoms[case].states), count, over(factors, ((case, 1),)))
+            )
+        return found
+
+    def _multiplied_out(self, entry: Entry) -> list[Entry]:
+        if entry.column not in self._pools:
+            return [entry]
+        return [
+            Entry(entry.row, x.column, entry.count * x.count, joined(entry.factors, x.factors))
+            for x in self._pools[entry.column]
+        ]
+
+    def _infectious(self, new: list[Entry]) -> set[int]:
+        columns = {entry.column for entry in new}
+        pooled = (x.column for pool in columns & self._pools.keys() for x in self._pools[pool])
+        return (columns - self._pools.keys()).union(pooled)
 
     def _per_case(self, term: Term) -> Iterator[Entry]:
         ledger, root = self._ledger, term.root
@@ -162,6 +176,9 @@ class Reproduction:
         ledger, atom = self._ledger, self._ledger.atoms[carrier]
         if atom.is_state:
             yield min(atom.states), ()
+            return
+        if carrier in ledger.algebra.pools:
+            yield ~carrier, ()
             return
         slopes, linear = {}, []
         for state in ledger.nobody:
@@ -197,13 +214,16 @@ def _leading_to(infectious: set[int], transfers: list[Entry]) -> list[int]:
     return sorted(found)
 
 
-def _is_positive(matrices: Doubles) -> np.ndarray:
-    """Or zero, but for round-off."""
-    flat = matrices.reshape(*matrices.shape[:-2], -1)
-    least = flat.min(axis=-1)
-    if (least >= 0).all():
-        return np.ones_like(least, dtype=bool)
-    return np.asarray(least >= -_ROUND_OFF * np.maximum(flat.max(axis=-1), _ROUND_OFF))
+def _radius(new: Doubles, stays: Doubles, is_sound: np.ndarray, has_no_exit: np.ndarray) -> Doubles:
+    """If F, the transfers and the inverse of V have no negative entry, this is above 1 exactly when
+    the growth rate is above 0 (Theorem 2 of the paper). So those are what is checked.
+    """
+    is_sound = is_sound & is_positive(new)
+    if has_no_exit.any():  # which is harmless in a run in which that cell infects nobody
+        is_sound &= ~(has_no_exit & new.any(axis=-2)).any(axis=-1)
+    generations = new @ stays
+    radius = spectral_radius(generations.reshape(-1, *generations.shape[-2:]))
+    return np.where(is_sound, radius.reshape(generations.shape[:2]), np.nan)
 
 
 def _agreed(value: Doubles, others: list[Doubles]) -> Doubles:

@@ -26,8 +26,12 @@ def spectral_radius(matrices: Doubles) -> Doubles:
             for _ in range(_PRODUCTS):
                 vector = power @ vector
             ratios = ((matrices @ vector) / vector)[..., 0]
-            radius[left] = highest = ratios.max(axis=1)
-            is_open = ~(ratios.min(axis=1) >= highest * (1 - _AGREEMENT)) | ~np.isfinite(highest)
+            counts = matrices.any(
+                axis=2
+            )  # a row of zeros, as for an empty class, only adds a root at 0
+            radius[left] = highest = ratios.max(axis=1, where=counts, initial=-np.inf)
+            lowest = ratios.min(axis=1, where=counts, initial=np.inf)
+            is_open = ~(lowest >= highest * (1 - _AGREEMENT)) | ~np.isfinite(highest)
             left, matrices, power = left[is_open], matrices[is_open], power[is_open]
     radius[left] = abs(eigenvalues(matrices)).max(axis=1)
     return radius

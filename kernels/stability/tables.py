@@ -78,6 +78,16 @@ class Table:
         return matrix.reshape(*batch, *self.shape)
 
 
+def table_of(
+    atoms: Sequence[Atom], entries: Iterable[Entry], rows: list[int], columns: list[int]
+) -> Table:
+    """Of the entries that lie in these rows and columns."""
+    row, column = ({cell: place for place, cell in enumerate(x)} for x in (rows, columns))
+    kept = (x for x in entries if x.row in row and x.column in column)
+    placed = (Entry(row[x.row], column[x.column], x.count, x.factors) for x in kept)
+    return Table(atoms, placed, (len(rows), len(columns)))
+
+
 def _group(
     kind: tuple[tuple[Node, int, bool], ...], rows: list[tuple[int, float, list[int]]]
 ) -> _Group:

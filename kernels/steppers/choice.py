@@ -91,7 +91,10 @@ def first_choice(program: Program) -> str:
         is_loose = program.solver.order == _LOOSE_ORDER
         most = _MOST_LOOSE_PRODUCTS if is_loose else _MOST_TIGHT_PRODUCTS
         return "rk" if products > most else "taylor"
-    if len(walk(equations)) > _MOST_TAYLOR_NODES or len(nonlinear(equations)) > _MOST_TAYLOR_PRODUCTS:
+    if (
+        len(walk(equations)) > _MOST_TAYLOR_NODES
+        or len(nonlinear(equations)) > _MOST_TAYLOR_PRODUCTS
+    ):
         return "rk"
     # A run that settles takes few steps for accuracy's sake, so it pays to make each one cheap.
     return "rk" if products > _MOST_PRODUCTS_AT_REST and may_come_to_rest(program) else "taylor"

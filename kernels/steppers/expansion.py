@@ -5,7 +5,18 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ..algebra.calculus import steepness
-from ..algebra.graph import ONE, ZERO, Node, Value, add_up, apply, for_values, rebuild, rewrite, walk
+from ..algebra.graph import (
+    ONE,
+    ZERO,
+    Node,
+    Value,
+    add_up,
+    apply,
+    for_values,
+    rebuild,
+    rewrite,
+    walk,
+)
 from ..algebra.loops import Rows
 from ..algebra.routine import Code
 from ..program import STATE, TIME, follows_the_clock, moves

@@ -38,7 +38,9 @@ class Interpolant:
         with code.loop(0, len(coefficients)) as power:
             values = rewrite(sums, replacements={state: coefficients[power]})
             code.set({table[power]: x for table, x in zip(tables, values, strict=True)})
-        return {x: table.as_polynomial(self.argument) for x, table in zip(sums, tables, strict=True)}
+        return {
+            x: table.as_polynomial(self.argument) for x, table in zip(sums, tables, strict=True)
+        }
 
 
 def _largest_sums(state: Node, roots: list[Node]) -> list[Node]:

@@ -32,7 +32,9 @@ class LoopedExpansion(Expansion):
     def __init__(self, code: Code, origins: list[Node], slopes: list[Node], order: int) -> None:
         super().__init__(code, rewrite(slopes, _with_fixed_factors_outside))
         self._inverses = constant(1 / np.maximum(np.arange(order + 1), 1))
-        shapes = [(y if moves(y) else slope).shape for y, slope in zip(origins, slopes, strict=True)]
+        shapes = [
+            (y if moves(y) else slope).shape for y, slope in zip(origins, slopes, strict=True)
+        ]
         self.solution = [code.rows(order + 1, shape) for shape in shapes]
         self._tables = {y: rows for y, rows in zip(origins, self.solution, strict=True) if moves(y)}
         self._tables |= {node: code.rows(order, node.shape) for node in (TIME, *self.kept)}
@@ -65,7 +67,9 @@ class LoopedExpansion(Expansion):
         levels: dict[Node, int] = {}  # how many stored nodes each must wait for
         stores: dict[int, dict[Node, Node]] = defaultdict(dict)
         for node in self.nodes:
-            waits = (levels.get(arg, 0) + (arg in self._tables and arg in levels) for arg in node.args)
+            waits = (
+                levels.get(arg, 0) + (arg in self._tables and arg in levels) for arg in node.args
+            )
             levels[node] = max(waits)
             value = self.recurrence(node, k)
             if node in self._starts:
@@ -98,4 +102,6 @@ def _with_fixed_factors_outside(node: Node) -> Node:
             factor, operand = (second, first) if varies(first) else (first, second)
             fixed.append(factor)
         moving.append(operand)
-    return functools.reduce(operator.mul, sorted(fixed, key=lambda x: x.size), ONE) * (moving[0] * moving[1])
+    return functools.reduce(operator.mul, sorted(fixed, key=lambda x: x.size), ONE) * (
+        moving[0] * moving[1]
+    )

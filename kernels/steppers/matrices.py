@@ -128,7 +128,9 @@ class SparseFactors:
 def _analysed(slopes: tuple[Node, ...], states: tuple[Node, ...]) -> tuple[SparseJacobian, Pattern]:
     jacobian = SparseJacobian(list(slopes), list(states))
     rows, columns = (
-        np.concatenate([np.zeros(0, np.intp), *(getattr(x, side).ravel() for x in jacobian.entries)])
+        np.concatenate(
+            [np.zeros(0, np.intp), *(getattr(x, side).ravel() for x in jacobian.entries)]
+        )
         for side in ("rows", "columns")
     )
     return jacobian, filled_pattern(jacobian.size, rows[rows >= 0], columns[rows >= 0])

@@ -18,7 +18,7 @@ from ..study.study import Study
 from .dispatch import dispatcher_for
 
 STARTING = "starting"  # in the result's attribute `disease_free`
-UNSETTLED = "the population would die out or grow for ever, so R0 is for the starting population"
+UNSETTLED = "the susceptible would run out or grow for ever, so R0 is for the starting population"
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,10 @@ class StabilityOutputs:
 
     @property
     def doubles_per_run(self) -> int:
-        """For a Jacobian. The matrices of Rt are made in small blocks."""
-        cells = sum(state.size for state in self._program.states)
-        return cells * cells if self._kinds - {"effective_reproduction_number"} else 0
+        """For the Jacobian at an equilibrium, and else for the state: other matrices are made in blocks."""
+        if self._kinds.intersection(OF_EQUILIBRIUM):
+            return self._program.cells**2
+        return self._program.cells if self._kinds else 0
 
     def numbers(
         self, known: Known, status: NDArray[np.uint8], cancelled: NDArray[np.int64]

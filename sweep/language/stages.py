@@ -91,7 +91,9 @@ def in_stages(
             heads = take(left.state, left.shape, loss.cells.clip(0))
             is_last = len(parts) == len(routes) - 1
             symbol = flow.symbol if is_last else read(FLOW, next(numbers), loss.cells.shape)
-            parts.append(Flow(symbol, per_head * (count if is_through else 1) * heads, (loss, *gains)))
+            parts.append(
+                Flow(symbol, per_head * (count if is_through else 1) * heads, (loss, *gains))
+            )
             amounts.append(_summed(symbol, loss.cells.shape, source.cells.ndim))
         kept.append(parts[-1])
         extra += parts[:-1]

@@ -12,8 +12,8 @@ from ..kernels.algebra.graph import Node, leaves
 from ..kernels.program import FIXED, SERIES, STEP, SUMMARY, VARIED
 from ..kernels.status import Status
 from ..kernels.steppers.choice import integrated
-from ..kernels.steppers.matrices import can_be_factorised
 from ..kernels.steppers.expansion import obstacle
+from ..kernels.steppers.matrices import can_be_factorised
 from ..language.outputs import Requirement
 from .stored_names import LONGEST_NAME
 from .study import Study

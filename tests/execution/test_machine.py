@@ -10,7 +10,7 @@ from helpers import study, write_study
 
 import sweep
 from sweep import machine
-from sweep.kernels.cpu.cache import MachineCode, cached
+from sweep.kernels.cpu.cache import cached
 
 MB = 10**6
 V1 = {
@@ -77,7 +77,7 @@ def test_a_result_above_the_ulimit_is_refused(tmp_path, flag):
 
 def test_numbas_settings_are_in_the_cache_key(tmp_path, monkeypatch):
     def fetch(fresh):
-        return cached("key", lambda: MachineCode(fresh, 0, b"")).entry
+        return cached("key", fresh.encode).decode()
 
     monkeypatch.setenv("SWEEP_CACHE", str(tmp_path))
     monkeypatch.chdir(tmp_path)
