@@ -107,7 +107,7 @@ def _always_zero(root: Node) -> np.ndarray:
     """The cells that a mask makes 0, as at the last label of a flow to the next."""
     found: dict[Node, np.ndarray] = {}
     for node in walk([root], lambda x: x.op not in ("add", "sub", "neg", "mul", "where")):
-        inner = [found.get(arg, np.False_) for arg in node.args]
+        inner = [found.get(arg, np.array(False)) for arg in node.args]
         match node.op:
             case "constant":
                 found[node] = node.detail == 0

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 from llvmlite import ir
 
-from ..algebra.graph import TERM, Node, fold_all, rewrite, walk
+from ..algebra.graph import TERM, Node, cells_of, fold_all, rewrite, walk
 from ..algebra.loops import OVER_TERMS, term_weights
 from ..algebra.routine import Assign, Block, EachCell, Loop, Routine
 from ..staging import SHARED
@@ -134,10 +134,7 @@ class Emitter:
     def _put(self, store: Store, turn: Turn, space: Space | None) -> None:
         indexer, target = self.indexer, store.target
         value = self.lanes.number(turn.values[store.value])
-        if store.cells is None:
-            place = indexer.flat(target.shape, turn)
-        else:
-            place = indexer.picked(store.cells, turn)
+        place = indexer.picked(cells_of(target.shape) if store.cells is None else store.cells, turn)
         if store.adds:
             value = self.lanes.operate("add", self.fetch(target, place, turn), value)
         if space is not None:

@@ -23,7 +23,7 @@ _NARROWEST_ON_A_CPU, _WIDEST_ON_A_CPU = (
     32,
     1024,
 )  # below that, starting each operation costs the most
-_ON_A_CPU: dict[str, object] = {
+_ON_A_CPU: dict[str, Any] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # which drops barriers too soon
     # Our arrays are small, so plain loops on the calling thread beat the libraries.
     "xla_cpu_multi_thread_eigen": False,

@@ -113,7 +113,7 @@ class Expansion(abc.ABC):
         """The sum of `part(j)` for j from `first` to `last`, within the recurrence of order k."""
 
     def share(self, j: Order, k: Order) -> Value:
-        return j / k
+        return float(j / k)
 
     def inverse(self, divisor: Node) -> Node:
         """Of a divisor that is the same at every order."""

@@ -16,19 +16,24 @@ from ..algebra.graph import (
     ZERO,
     Node,
     Value,
+    as_node,
     constant,
     equal,
     rebuild,
     rewrite,
     where,
 )
-from ..algebra.loops import cell, sum_over
+from ..algebra.loops import Rows, cell, sum_over
 from ..algebra.routine import Code
 from ..program import TIME, moves
 from .expansion import Expansion, Order, is_linear, varies
 
 
 class LoopedExpansion(Expansion):
+    """Holds a table of all the orders for each series that is kept."""
+
+    solution: list[Rows]
+
     def __init__(self, code: Code, origins: list[Node], slopes: list[Node], order: int) -> None:
         super().__init__(code, rewrite(slopes, _with_fixed_factors_outside))
         self._inverses = constant(1 / np.maximum(np.arange(order + 1), 1))
@@ -61,7 +66,7 @@ class LoopedExpansion(Expansion):
         return sum_over(first, last + 1, part(TERM))
 
     def share(self, j: Order, k: Order) -> Value:
-        return j * cell(self._inverses, k)
+        return as_node(j) * cell(self._inverses, k)
 
     def _write_order(self, k: Node) -> None:
         levels: dict[Node, int] = {}  # how many stored nodes each must wait for

@@ -77,7 +77,7 @@ def in_stages(
         others = [change for change in flow.changes if change is not source]
         is_through = number in through
         routes = steps if is_through else [(stages, None) for stages in every]
-        parts, amounts = [], []
+        parts, amounts = list[Flow](), list[Node]()
         for stages, onward in routes:
             loss, left = stages.moved_into(source), compartments[stages.compartment]
             if onward:

@@ -19,6 +19,7 @@ from helpers import (
     write_study,
 )
 from scipy import stats
+from strata import Strata
 
 import sweep
 from sweep.execution.backend import Backend
@@ -41,6 +42,8 @@ infection[i in p]: S[i] -> I[i] = 0.01 * (1 + sin(t) * during(1, 2)) * S[i] * su
 I[i in p] -> = I[i]
 every 2: -> S[a] = 5
 """
+LARGE = Strata(7, 3, 6, 4, (("E", 0), ("S", 2)), has_seasons=True, has_pulse=True).text()
+LARGE = LARGE.replace("5 + a, 0.1", "5 + a, 1")  # whole people
 
 
 def few_runs(path):
@@ -84,10 +87,11 @@ def test_the_back_ends_agree_on_the_examples(path):
     ],
     ids=str,
 )
+@pytest.mark.parametrize("model", [BUSY, LARGE], ids=["small", "large"])
 @pytest.mark.slow
-def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
+def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(model, solver):
     outputs = {"top": "peak(sum(I))", "new": "incidence(infection)"}
-    program = read_study(read_recipe(study(BUSY, 5, solver=solver, outputs=outputs))).program
+    program = read_study(read_recipe(study(model, 5, solver=solver, outputs=outputs))).program
     dispatcher = Dispatcher(program, Backend("jax"))
     driver = Driver(dispatcher.program, list(dispatcher.staged.inputs))
     with jax.enable_x64(True):
@@ -98,11 +102,15 @@ def test_each_kernel_lowers_for_cuda_with_no_word_to_the_host(solver):
     assert not [word for word in ("custom_call", "infeed", "outfeed", ".send") if word in text]
 
 
-@pytest.mark.parametrize("method", ["gillespie", "binomial"])
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [(BUSY, "gillespie"), (BUSY, "binomial"), (LARGE, "binomial")],
+    ids=["gillespie", "binomial", "large binomial"],
+)
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the binomial step of:sweep.SweepWarning")
-def test_the_back_ends_draw_the_same_trajectories(method):
-    content = study(BUSY, 5, solver={"method": method, "replicates": 200}, seed=1)
+def test_the_back_ends_draw_the_same_trajectories(model, method):
+    content = study(model, 5, solver={"method": method, "replicates": 200}, seed=1)
     assert_same_bits(sweep.run(content, backend="jax"), sweep.run(content))
 
 
