@@ -142,7 +142,7 @@ def prepare(recipe: Recipe, options: Options, listener: Listener) -> tuple[Job, 
         listener.warn(
             f"{options.out} was begun with other package versions, so new runs may differ in the last digits"
         )
-    if stored.draws < simulator.draws_changed_in:
+    if stored.draws != schema.provenance.draws and stored.draws < simulator.draws_changed_in:
         listener.warn(
             f"{options.out} was begun by a version that draws other random numbers for a model this "
             "large. Old and new runs are equally valid, but the seed will not give the old ones again"
