@@ -18,6 +18,7 @@ from pathlib import Path
 import llvmlite
 import platformdirs
 
+ENTRY = "sweep_kernel"  # the one function that a kernel's object code exports
 _CHECKSUM = hashlib.sha256().digest_size
 _SIZES = struct.Struct("<QQ")
 _NUMBA_CONFIG = Path(".numba_config.yaml")  # Numba looks for it in the working folder

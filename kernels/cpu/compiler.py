@@ -3,8 +3,8 @@
 import llvmlite.binding as llvm
 
 from ..program import Program
-from .cache import MachineCode, cached
-from .routines import ENTRY, Routines
+from .cache import ENTRY, MachineCode, cached
+from .routines import Routines
 
 
 def compile_kernel(

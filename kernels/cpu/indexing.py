@@ -51,27 +51,19 @@ class Indexer:
 
     def batches(self, shape: Shape, most: int) -> Iterator[list[Turn]]:
         """Write loops over `shape` that take up to `most` neighbouring turns at once."""
-        axis = max(range(len(shape)), key=lambda axis: (shape[axis] >= most, axis), default=None)
-        if axis is None or most < 2 or shape[axis] < 2:
+        if most < 2 or not shape:
             with self.loops(shape) as turn:
                 yield [turn]
             return
-        length = shape[axis]
-        sizes = range(min(most, length), most // 2, -1)
-        size = next((n for n in sizes if length % n == 0), min(most, length))
-        for first, count, together in (
-            (0, length // size, size),
-            (length - length % size, length % size, 1),
-        ):
-            if not count:
-                continue
+        axis = max(range(len(shape)), key=lambda axis: (min(shape[axis], most), axis))
+        length, most = shape[axis], min(most, shape[axis])
+        size = next((n for n in range(most, most // 2, -1) if length % n == 0), most)
+        whole, left = divmod(length, size)
+        for first, count, together in [(0, whole, size), (whole * size, left, 1)][: 1 + bool(left)]:
             with self.loops((*shape[:axis], count, *shape[axis + 1 :])) as turn:
-                before, own, after = (
-                    turn.counters[:axis],
-                    turn.counters[axis],
-                    turn.counters[axis + 1 :],
-                )
-                start = None if own.moving is None else self._times(own.moving, together)
+                before, after = turn.counters[:axis], turn.counters[axis + 1 :]
+                counter = turn.counters[axis].moving
+                start = None if counter is None else self._times(counter, together)
                 places = (Place(first + n, start) for n in range(together))
                 yield [Turn((*before, place, *after), {}, turn.words) for place in places]
 

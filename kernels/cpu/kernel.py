@@ -15,7 +15,7 @@ from ..program import Program
 from ..run.recording import NEVER
 from ..run.sparsity import as_sparse, is_sparse
 from ..staging import OWN, SHARED
-from .cache import MachineCode, cached
+from .cache import ENTRY, MachineCode, cached
 
 _PADDING = 8  # doubles in the widest vector, and in a cache line
 _MOST_SMALL_CELLS = 16  # a larger model has enough independent work in one register
@@ -88,7 +88,7 @@ class Kernel:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_code))
         self._engine.finalize_object()
         prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)
-        self._function = prototype(self._engine.get_function_address("sweep_kernel"))
+        self._function = prototype(self._engine.get_function_address(ENTRY))
         self._heap_doubles = code.heap_doubles
         self._tables = np.frombuffer(code.tables, dtype=np.uint8).copy()  # a copy is aligned
 

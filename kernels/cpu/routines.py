@@ -12,6 +12,7 @@ from ..run.recording import LAST_SAVED
 from ..staging import OWN, SHARED
 from ..steppers.segment import NEXT_SAVED
 from ..steppers.stepper import RUNNING
+from .cache import ENTRY
 from .emitter import Emitter
 from .entry_emitter import EntryEmitter
 from .frame import Frame
@@ -19,7 +20,6 @@ from .indexing import Indexer, Place, Turn
 from .lanes import BIT, DOUBLE, INT, POINTER, WORD, Lanes, LLVMValue, call, offset
 from .series_writer import Cursor, SeriesWriter
 
-ENTRY = "sweep_kernel"
 # The heap, SHARED, the tables, and OWN as far as it is the same for all runs.
 _MEMORY = [POINTER] * 4
 _BATCH = [POINTER, WORD, POINTER, WORD, POINTER, WORD, POINTER, POINTER, POINTER]  # as in driver.py

@@ -1,7 +1,7 @@
 """Which loops a statement becomes. All that has one shape, and need not wait, shares a loop.
 
-Loops are numbered backwards by their *stage*: the stores are in stage 0, what they must wait for is
-in stage 1, and so on. Each node is computed as late as it can be, and stored only if it must be.
+Loops are numbered backwards by their *phase*: the stores are in phase 0, what they must wait for is
+in phase 1, and so on. Each node is computed as late as it can be, and stored only if it must be.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ from ..algebra.loops import OVER_TERMS
 
 IN_PLACE = ("read", "constant", "row", "take")  # nodes that need no computing, only an address
 _MOST_REPEATED = 4  # operations that are done again in a second loop, rather than stored
-Site = tuple[int, tuple[Shape, ...]]  # a stage; and the shape of a loop, then of the folds in it
+Site = tuple[int, tuple[Shape, ...]]  # a phase; and the shape of a loop, then of the folds in it
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,13 @@ class _Schedule:
         self._nests: dict[tuple[int, Shape], Nest] = {}
         self._sites: dict[Node, set[Site]] = defaultdict(set)  # where each node is used
         self._indexed: set[Node] = set(values.values()) if copies else set()  # read from memory
-        self._read_across: set[Node] = set()  # leaves that the last stage reads out of step
+        self._read_across: set[Node] = set()  # leaves that the last phase reads out of step
         self._sites[wanted].add((0, ((),)))
         order = walk([wanted, *values.values()])
         self._costs = _costs(order)
-        has_one_use = _used_once(order, values)
+        unshared = _unshared_scatters(order, values)
         for target, value in values.items():
-            is_direct = value in has_one_use and value.shape == target.shape and not copies
-            if value.op == "scatter" and is_direct:
+            if value in unshared and value.shape == target.shape and not copies:
                 self._scatter(target, value, 0)
             else:
                 self._store(Store(target, value), 0, target.shape)
@@ -76,42 +75,42 @@ class _Schedule:
             sites = self._sites.get(target, set())
             if target.op != "read" or not target.shape or not sites:
                 continue
-            last = {shapes for stage, shapes in sites if stage == 0 and shapes[0]}
+            last = {shapes for phase, shapes in sites if phase == 0 and shapes[0]}
             elsewhere = last - {(target.shape,)}
             if value.op == "scatter" or elsewhere or target in self._read_across:
                 return True
         return False
 
-    def _nest(self, stage: int, shape: Shape) -> Nest:
-        return self._nests.setdefault((stage, shape), Nest(shape))
+    def _nest(self, phase: int, shape: Shape) -> Nest:
+        return self._nests.setdefault((phase, shape), Nest(shape))
 
-    def _store(self, store: Store, stage: int, shape: Shape) -> None:
-        self._nest(stage, shape).stores.append(store)
-        self._sites[store.value].add((stage, (shape,)))
+    def _store(self, store: Store, phase: int, shape: Shape) -> None:
+        self._nest(phase, shape).stores.append(store)
+        self._sites[store.value].add((phase, (shape,)))
 
-    def _scatter(self, target: Node, node: Node, stage: int) -> None:
+    def _scatter(self, target: Node, node: Node, phase: int) -> None:
         """Zeros come first, then the pieces that find their cells empty, then those that add."""
         placement = node.detail
-        first_stage = stage + (not all(placement.is_first))
+        first_phase = phase + (not all(placement.is_first))
         if placement.has_gaps:
-            self._store(Store(target, ZERO), first_stage + 1, node.shape)
+            self._store(Store(target, ZERO), first_phase + 1, node.shape)
         for piece, cells, is_first in zip(
             node.args, placement.cells, placement.is_first, strict=True
         ):
             store = Store(target, piece, cells, adds=not is_first)
-            self._store(store, first_stage if is_first else stage, cells.shape)
+            self._store(store, first_phase if is_first else phase, cells.shape)
 
     def _place(self, node: Node) -> None:
         sites = self._sites[node]
-        latest = max(stage for stage, _ in sites)
+        latest = max(phase for phase, _ in sites)
         is_term = TERM.reads <= node.reads  # which exists only inside its sum
         if node.op == "scatter":
             self._scatter(node, node, latest + 1)
         elif not node.shape and not is_term:
             # A fold without cells is itself part of the nest that computes the numbers.
-            stage = max(stage + (len(shapes) > 1 and not shapes[0]) for stage, shapes in sites)
-            self._nest(stage, ()).numbers.append(node)
-            self._pass_on(node, {(stage, ((),))})
+            phase = max(phase + (len(shapes) > 1 and not shapes[0]) for phase, shapes in sites)
+            self._nest(phase, ()).numbers.append(node)
+            self._pass_on(node, {(phase, ((),))})
         elif node.op in IN_PLACE or is_term or self._fits(node, sites):
             self._pass_on(node, sites)
         else:
@@ -126,10 +125,10 @@ class _Schedule:
 
     def _pass_on(self, node: Node, sites: set[Site]) -> None:
         if node.op == "fold":
-            sites = {(stage, (*shapes, node.args[0].shape)) for stage, shapes in sites}
+            sites = {(phase, (*shapes, node.args[0].shape)) for phase, shapes in sites}
         if node.op == "take":
             self._indexed.add(node.args[0])
-            if any(stage == 0 and shapes[0] for stage, shapes in sites):
+            if any(phase == 0 and shapes[0] for phase, shapes in sites):
                 self._read_across.add(node.args[0])
         for operand in _operands(node):
             self._sites[operand] |= sites
@@ -158,8 +157,8 @@ def _costs(order: list[Node]) -> dict[Node, int]:
     return costs
 
 
-def _used_once(order: list[Node], values: Mapping[Node, Node]) -> set[Node]:
-    """The values that one target gets, and that nothing else reads."""
+def _unshared_scatters(order: list[Node], values: Mapping[Node, Node]) -> set[Node]:
+    """Those that one target gets and nothing else reads, whose pieces can go straight to it."""
     roots = list(values.values())
     scatters = {root for root in roots if root.op == "scatter" and roots.count(root) == 1}
     return scatters.difference(*(node.args for node in order)) if scatters else scatters

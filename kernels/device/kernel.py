@@ -19,10 +19,8 @@ from .arrays import evaluate
 from .driver import Driver
 
 _NARROWEST, _CACHE_BYTES = 16, 2**23
-_NARROWEST_ON_A_CPU, _WIDEST_ON_A_CPU = (
-    32,
-    1024,
-)  # below that, starting each operation costs the most
+# With fewer runs than the first, starting each operation costs more than doing it.
+_NARROWEST_ON_A_CPU, _WIDEST_ON_A_CPU = 32, 1024
 _ON_A_CPU: dict[str, Any] = {
     "xla_disable_hlo_passes": "cse_barrier_expander",  # which drops barriers too soon
     # Our arrays are small, so plain loops on the calling thread beat the libraries.
@@ -134,8 +132,7 @@ def _leaves(score: Node | None) -> list[Node]:
 def _scorer(score: Node, program: Program, given: tuple[Node, ...]) -> Any:
     def reduce(known: list[Any], results: Any, series: list[Any]) -> Any:
         results, *series = (x.astype(jnp.float64) for x in (results, *series))
-        return scored(
-            score, program, dict(zip(given, known, strict=True)), results, series, evaluate
-        )
+        parameters = dict(zip(given, known, strict=True))
+        return scored(score, program, parameters, results, series, evaluate)
 
     return jax.jit(reduce)

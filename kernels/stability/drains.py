@@ -14,7 +14,7 @@ from ..algebra.intervals import bounds
 from ..batch import Doubles, Known
 from .homes import Homes
 from .ledger import Ledger, Term
-from .polynomials import over
+from .polynomials import Product, over
 
 _EVERYONE = read("everyone")
 _MOST_TRIED = 64  # ways out, of which one is enough
@@ -27,15 +27,16 @@ class Drains:
         self._sources: list[int] = []
         rates: list[Node] = []
         moves = _moves_without_infection(ledger)
-        for (source, target), terms in moves.items():
-            is_candidate = (
-                source in homes.susceptible and source in cells and len(rates) < _MOST_TRIED
-            )
-            if is_candidate and not _leads(moves, target, source):
-                parts = [_per_head(ledger, term, source) for term in terms]
-                if all(part is not None for part in parts):
-                    self._sources.append(source)
-                    rates.append(add_up(part for part in parts if part is not None))
+        per_head = {way: _per_head(ledger, terms, way[0]) for way, terms in moves.items()}
+        # A flow that is not proportional to its source, as in diffusion, may run backwards.
+        ways = {*moves, *(way[::-1] for way, rate in per_head.items() if rate is None)}
+        homes_kept = homes.susceptible.intersection(cells)
+        tried = [way for way in moves if way[0] in homes_kept][:_MOST_TRIED]
+        for source, target in tried:
+            rate = per_head[source, target]
+            if rate is not None and not _leads(ways, target, source):
+                self._sources.append(source)
+                rates.append(add_up(count * ledger.node(factors) for count, factors in rate))
         ranges = dict.fromkeys(ledger.program.states, (ZERO, _EVERYONE))
         self._least = [low for low, _ in bounds(rates, ranges)]
 
@@ -63,16 +64,20 @@ def _moves_without_infection(ledger: Ledger) -> dict[tuple[int, int], list[Term]
     return moves
 
 
-def _per_head(ledger: Ledger, term: Term, source: int) -> Node | None:
-    """None unless the term has the source as a factor."""
-    for atom, power in term.amount:
-        if power == 1 and ledger.atoms[atom].is_state and source in ledger.atoms[atom].states:
-            return term.count * ledger.node(over(term.product, ((atom, 1),)))
-    return None
+def _per_head(ledger: Ledger, terms: list[Term], source: int) -> list[tuple[float, Product]] | None:
+    """The terms divided by the source; None unless it is a factor of each."""
+    found = []
+    for term in terms:
+        plain = (atom for atom, power in term.amount if power == 1 and ledger.atoms[atom].is_state)
+        heads = next((atom for atom in plain if source in ledger.atoms[atom].states), None)
+        if heads is None:
+            return None
+        found.append((term.count, over(term.product, ((heads, 1),))))
+    return found
 
 
-def _leads(moves: dict[tuple[int, int], list[Term]], start: int, goal: int) -> bool:
+def _leads(ways: set[tuple[int, int]], start: int, goal: int) -> bool:
     found = fresh = {start}
-    while fresh := {target for source, target in moves if source in fresh} - found:
+    while fresh := {target for source, target in ways if source in fresh} - found:
         found = found | fresh
     return goal in found

@@ -115,10 +115,6 @@ class Expansion(abc.ABC):
     def share(self, j: Order, k: Order) -> Value:
         return float(j / k)
 
-    def inverse(self, divisor: Node) -> Node:
-        """Of a divisor that is the same at every order."""
-        return 1 / divisor
-
     def recurrence(self, node: Node, k: Order) -> Node:
         """The node's coefficient of an order above 0, from its operands' and its own earlier ones."""
         term, a, b = self.term, node.args[0], node.args[-1]
@@ -137,7 +133,7 @@ class Expansion(abc.ABC):
             case "where":
                 return rebuild(node, [self.frozen.get(a, a), term(node.args[1], k), term(b, k)])
             case "div" if not varies(b):
-                return term(a, k) * self.inverse(term(b, 0))
+                return term(a, k) * (1 / term(b, 0))
             case "mul" if not varies(b):
                 return term(a, k) * term(b, 0)
             case "mul" if not varies(a):
@@ -145,13 +141,13 @@ class Expansion(abc.ABC):
             case "mul":
                 return product(a, b)
             case "div":
-                return (term(a, k) - product(b, node, first=1)) * self.inverse(term(b, 0))
+                return (term(a, k) - product(b, node, first=1)) * (1 / term(b, 0))
             case "exp":
                 return chain(a, node)
             case "log":
-                return (term(a, k) - chain(node, a, last=k - 1)) * self.inverse(term(a, 0))
+                return (term(a, k) - chain(node, a, last=k - 1)) * (1 / term(a, 0))
             case "log1p":
-                return (term(a, k) - chain(node, a, last=k - 1)) * self.inverse(1 + term(a, 0))
+                return (term(a, k) - chain(node, a, last=k - 1)) * (1 / (1 + term(a, 0)))
             case "sin" | "cos" | "tanh" | "expm1" | "atan" | "erf" if other is not None:
                 return -chain(a, other) if node.op == "cos" else chain(a, other)
             case "pow" | "sqrt":
@@ -161,7 +157,7 @@ class Expansion(abc.ABC):
                     share = self.share(j, k)
                     return (power * share - (1 - share)) * term(a, j) * term(node, k - j)
 
-                return self.total(1, k, k, part) * self.inverse(term(a, 0))
+                return self.total(1, k, k, part) * (1 / term(a, 0))
         return rebuild(node, [term(arg, k) for arg in node.args])
 
 

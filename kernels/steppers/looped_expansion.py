@@ -45,6 +45,7 @@ class LoopedExpansion(Expansion):
         self._tables |= {node: code.rows(order, node.shape) for node in (TIME, *self.kept)}
         self._present: dict[Node, Node] = {}  # of the order that the loop is at
 
+        # A recurrence cannot give a function's own value, at order 0.
         functions = [node for node in self.kept if node.op != "mul" and not is_linear(node)]
         self._starts = dict(zip(functions, code.let_all(functions), strict=True))
         clock = {self._tables[TIME][k]: (TIME, ONE, ZERO)[min(k, 2)] for k in range(order)}
@@ -72,10 +73,8 @@ class LoopedExpansion(Expansion):
         levels: dict[Node, int] = {}  # how many stored nodes each must wait for
         stores: dict[int, dict[Node, Node]] = defaultdict(dict)
         for node in self.nodes:
-            waits = (
-                levels.get(arg, 0) + (arg in self._tables and arg in levels) for arg in node.args
-            )
-            levels[node] = max(waits)
+            inner = (arg for arg in node.args if arg in levels)
+            levels[node] = max((levels[arg] + (arg in self._tables) for arg in inner), default=0)
             value = self.recurrence(node, k)
             if node in self._starts:
                 value = where(equal(k, 0.0), self._starts[node], value)
@@ -107,6 +106,5 @@ def _with_fixed_factors_outside(node: Node) -> Node:
             factor, operand = (second, first) if varies(first) else (first, second)
             fixed.append(factor)
         moving.append(operand)
-    return functools.reduce(operator.mul, sorted(fixed, key=lambda x: x.size), ONE) * (
-        moving[0] * moving[1]
-    )
+    scale = functools.reduce(operator.mul, sorted(fixed, key=lambda factor: factor.size), ONE)
+    return scale * (moving[0] * moving[1])

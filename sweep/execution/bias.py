@@ -23,9 +23,7 @@ ALLOWED_BIAS = 0.05
 _AIM = 0.04  # for the step that is named, since the bias is only estimated
 _BOXES, _RUNS_IN_A_BOX = 32, 8
 _DIVISORS = (2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10000)  # saved times stay on steps
-_MOST_WORK = (
-    2e7  # cells x steps x runs in a trial of a shorter step, which then takes under a second
-)
+_MOST_WORK = 2e7  # cells x steps x runs in one trial of a shorter step: a fraction of a second
 _FEWEST_RUNS = 8  # fewer take as long, since they leave lanes empty
 _SHORT_NUMBER = 8  # characters
 
