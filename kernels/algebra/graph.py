@@ -23,6 +23,7 @@ from .operations import operate
 Shape: TypeAlias = tuple[int, ...]
 Cells: TypeAlias = NDArray[np.intp]  # positions in a flattened node
 Value: TypeAlias = "Node | float"
+ACROSS_CELLS = ("take", "fold", "scatter")  # the operations that move or combine cells
 
 
 class Node:

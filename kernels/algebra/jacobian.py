@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .calculus import derivative, is_level
-from .graph import ONE, ZERO, Cells, Node, cells_of, for_values, walk
+from .graph import ACROSS_CELLS, ONE, ZERO, Cells, Node, cells_of, for_values, walk
 from .scatter import blocks_for, pieces_of
 from .unrolling import with_gathers_fused
 
-_ACROSS_CELLS = ("take", "fold", "scatter")
 _MOST_REPEATED = 4  # unknowns in a shared expression, whose entries every row that uses it repeats
 
 
@@ -54,7 +53,7 @@ class SparseJacobian:
         uses = Counter(arg for node in order for arg in node.args)
         widths, shared = dict[Node, int](), set[Node]()
         for node in order:
-            is_single = node.op in ("read", *_ACROSS_CELLS)
+            is_single = node.op in ("read", *ACROSS_CELLS)
             widths[node] = 1 if is_single else sum(widths.get(arg, 0) for arg in node.args)
             if uses[node] > 1 and widths[node] > _MOST_REPEATED:
                 shared.add(node)
@@ -83,7 +82,7 @@ class SparseJacobian:
 
         def is_operand(node: Node) -> bool:
             is_apart = node is not root and (node.shape != root.shape or node in self._shared)
-            return self._varies(node) and (node.op in ("read", *_ACROSS_CELLS) or is_apart)
+            return self._varies(node) and (node.op in ("read", *ACROSS_CELLS) or is_apart)
 
         return list(
             filter(is_operand, walk([root], lambda x: is_operand(x) or not self._varies(x)))

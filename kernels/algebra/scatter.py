@@ -111,7 +111,7 @@ def net_change(moves: Iterable[Move], shape: Shape, blocks: Sequence[Cells] = ()
             sums[number] = sums[number] + part if count > 0 else sums[number] - part
         else:
             scattered.append((count * amount, cells))
-    if len(blocks) == 1 and not scattered:
+    if blocks[0].shape == shape and not scattered:
         return sums[0]
     return scatter([*zip(sums, blocks, strict=True), *scattered], shape)
 

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from .graph import (
+    ACROSS_CELLS,
     ONE,
     ZERO,
     Cells,
@@ -36,7 +37,7 @@ Plan = tuple[list[Column], Callable[[list[Node]], Node]]  # a column's parts, an
 _LONGEST_PLAIN_SUM = 64
 _SHORTEST_CHAIN = 8  # of one operation, which would take a level for each link
 _TABLE_READERS = ("lookup", "locate")  # whose first operand is a table
-_CLOSED = ("read", "take", "fold", "scatter", *_TABLE_READERS)
+_CLOSED = ("read", *ACROSS_CELLS, *_TABLE_READERS)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..algebra.graph import ONE, ZERO, Node, rebuild, rewrite, substitute, walk, where
+from ..algebra.graph import ACROSS_CELLS, ONE, ZERO, Node, rebuild, rewrite, substitute, walk, where
 
-_ACROSS_CELLS = ("take", "fold", "scatter")
 _MOST_BRANCHES = 4  # in one rate, whose length each of them doubles
 
 
@@ -20,7 +19,7 @@ class Blender:
 
         def rule(node: Node) -> Node:
             """Each cell has a share of its own, so it is blended before the cells mix."""
-            if node.op not in _ACROSS_CELLS:
+            if node.op not in ACROSS_CELLS:
                 return node
             return rebuild(node, [self._blended(arg, with_cells) for arg in node.args])
 
@@ -33,7 +32,7 @@ class Blender:
         for side in sides:
             if branches == _MOST_BRANCHES or self._degree([root], side) <= 1:
                 continue
-            mixed = {x: x for x in walk([root]) if x.op in _ACROSS_CELLS} if side.shape else {}
+            mixed = {x: x for x in walk([root]) if x.op in ACROSS_CELLS} if side.shape else {}
             holds, fails = (substitute(root, mixed | {side: truth}) for truth in (ONE, ZERO))
             if holds is not fails:
                 root = _weighted(side, holds) + _weighted(1 - side, fails)
@@ -48,7 +47,7 @@ class Blender:
             inner = [found.get(arg, 0) for arg in node.args]
             if node is side or not side.reads <= node.reads:
                 found[node] = int(node is side)
-            elif node.op in ("add", "sub", "neg", *_ACROSS_CELLS):
+            elif node.op in ("add", "sub", "neg", *ACROSS_CELLS):
                 found[node] = max(inner)
             elif node.op == "mul":
                 found[node] = min(sum(inner), 2)

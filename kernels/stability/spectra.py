@@ -26,9 +26,8 @@ def spectral_radius(matrices: Doubles) -> Doubles:
             for _ in range(_PRODUCTS):
                 vector = power @ vector
             ratios = ((matrices @ vector) / vector)[..., 0]
-            counts = matrices.any(
-                axis=2
-            )  # a row of zeros, as for an empty class, only adds a root at 0
+            # A row of zeros, as for an empty class, only adds a root at 0.
+            counts = matrices.any(axis=2)
             radius[left] = highest = ratios.max(axis=1, where=counts, initial=-np.inf)
             lowest = ratios.min(axis=1, where=counts, initial=np.inf)
             is_open = ~(lowest >= highest * (1 - _AGREEMENT)) | ~np.isfinite(highest)

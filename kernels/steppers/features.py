@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from ..algebra.calculus import derivatives
 from ..algebra.graph import (
+    ACROSS_CELLS,
     ONE,
     ZERO,
     Node,
@@ -39,7 +40,6 @@ _NOTHING = by_precision(1e-270, 1e-28)  # a size below which ratios are noise
 _SAFETY, _LEAST_SHRINKING = 0.8, 0.25
 _BINDING = 0.5  # of its scale: a function that moves further is what limits the step
 _HIGHEST_PLAIN_DEGREE = 5
-_SUMS = ("take", "fold", "scatter")
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Lookout:
         for node in self._nodes:
             unseen[node] = ZERO
             is_reached = moves(node) and any(unseen[arg] is not ZERO for arg in node.args)
-            if is_reached and node.op in _SUMS:  # which vary by no more than their terms do
+            if is_reached and node.op in ACROSS_CELLS:  # which vary by no more than their terms do
                 unseen[node] = passed_on(node, unseen, size)
             elif node in strained or is_reached:
                 low, high = intervals[node]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra.calculus import derivatives
 from ..algebra.elimination import Pattern, TooDenseError, filled_pattern
-from ..algebra.graph import ONE, ZERO, Node, add_up, constant, take
+from ..algebra.graph import ONE, ZERO, Node, add_up, constant, finite, take, where
 from ..algebra.jacobian import SparseJacobian
 from ..algebra.loops import cell
 from ..algebra.routine import Code
@@ -58,9 +58,8 @@ class Factors:
         for i, row in enumerate(rows):
             found[i] -= add_up(row[j] * found[j] for j in range(i))
         for i, row in reversed(list(enumerate(rows))):
-            found[i] = (found[i] - add_up(row[j] * found[j] for j in range(i + 1, len(row)))) * row[
-                i
-            ]
+            later = add_up(row[j] * found[j] for j in range(i + 1, len(row)))
+            found[i] = (found[i] - later) * row[i]
         return self._code.let_all(found)
 
 
@@ -80,7 +79,10 @@ class SparseFactors:
 
         of_states, others = np.split(np.arange(self._size), [jacobian.state_cells])
         pieces = [(x, pattern.places(at, at)) for x, at in ((shift, of_states), (ONE, others))]
-        pieces += [(-x.values, pattern.places(x.rows, x.columns)) for x in jacobian.entries]
+        for x in jacobian.entries:
+            # A part may be 0 / 0 where an `if` keeps it out of the rates, and it must not spread.
+            values = where(finite(x.values), -x.values, 0.0)
+            pieces.append((values, pattern.places(x.rows, x.columns)))
         code.set({self._entries: scatter(pieces, (len(pattern.rows),))})
         self._eliminate()
 

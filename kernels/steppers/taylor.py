@@ -6,7 +6,7 @@ Unless the equations are plain, they are checked against the polynomial at the s
 
 import math
 
-from ..algebra.graph import ONE, Node, by_precision, equal, finite, fold_all, larger, smaller, where
+from ..algebra.graph import ONE, Node, by_precision, finite, fold_all, larger, smaller
 from ..program import TIME
 from ..status import Status
 from .adaptive import SHORTEST_STEP, Adaptive, rough_power
@@ -27,6 +27,7 @@ class Taylor(Adaptive):
 
     def restart(self) -> None:
         super().restart()
+        # A series that starts from exact zeros can have gaps, which hide how short a step must be.
         self.code.set({self.step: 1e-3 * (self.solver.stop - self.solver.start)})
 
     def attempt(self) -> Segment:
@@ -41,11 +42,6 @@ class Taylor(Adaptive):
             [moment * slope for slope in slopes[:count]] + self.origins[count:], slopes
         )
         weights = [1 / x for x in allowed]
-        # A series can have gaps, which hide how short a step must be, only if something starts still.
-        with code.when(finite(self.step)):
-            pairs = zip(self.states, slopes, strict=False)
-            is_still = fold_all("or", (equal(y, 0.0) | equal(dy, 0.0) for y, dy in pairs))
-            code.set({self.step: where(is_still, self.step, math.inf)})
         step = self.step
         for k in (order - 1, order):
             sizes = [abs(terms[k]) * weight for terms, weight in zip(series, weights, strict=True)]

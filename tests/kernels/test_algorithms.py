@@ -73,6 +73,14 @@ def test_a_series_with_gaps_does_not_fool_taylor():
     )
 
 
+@pytest.mark.parametrize("cells", [1, 30])
+def test_nor_does_one_whose_state_and_slope_are_not_zero(cells):
+    model = f"dim k = 1..{cells}\nX[i in k](0) = 1\ndX[i in k]/dt = 1 - t^3 * (X[i] - 1)"
+    result = run(model, 10, solver={"algorithm": "taylor"}, outputs={"x": "at(X, 1)"})
+    right = scipy_solution(lambda t, x: 1 - t**3 * (x - 1), [1], 1)(1)
+    np.testing.assert_allclose(result.x, np.repeat(right, cells), rtol=1e-7)
+
+
 @pytest.mark.parametrize("model", built_in_models())
 @pytest.mark.slow
 def test_the_three_agree_on_every_built_in_model(model):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import strata
-from helpers import assert_same_bits, run, run_quietly, statuses, study
+from helpers import assert_same_bits, run, run_quietly, scipy_solution, statuses, study
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -97,6 +97,45 @@ def test_the_guards_of_small_models_hold_when_packed(monkeypatch):
     monkeypatch.setattr(programs, "MOST_UNROLLED_CELLS", 1)
     found = [x for seed in (2, 4, 7, 9, 13, 19, 43, 46) for x in verdicts(seed, 9)]
     assert [x.detail for x in found if x.kind != "right"] == []
+
+
+@pytest.mark.parametrize(("rows", "columns", "algorithm"), [(30, 1, "auto"), (5, 5, "rk")])
+def test_a_single_compartment_with_two_dimensions(rows, columns, algorithm):
+    model = f"""
+    dim a = 1..{rows}
+    dim b = 1..{columns}
+    X[i in a, j in b](0) = 1 + i + 10 * j
+    X[i in a, j in b] -> = 0.1 * X[i, j]^2
+    """
+    result = run(model, 10, solver={"algorithm": algorithm}, outputs={"x": "final(X)"})
+    start = np.add.outer(1 + np.arange(rows), 10 * np.arange(columns))
+    np.testing.assert_allclose(result.x, start / (1 + start), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        "if(N[i] > 0, 0.5 * (sum(I[i, k] for k in v) / N[i]), 0)",
+        "sum(sqrt(I[i, k]) for k in v) / 99",
+    ],
+    ids=["guarded", "root"],
+)
+def test_the_stiff_method_bears_an_empty_group(force):
+    model = f"""
+    dim p = 1..2
+    dim v = a, b, c
+    S[i in p, j in v](0) = 1000 * i
+    I[i in p, j in v](0) = i
+    N[i in p] = sum(S[i, j] + I[i, j] for j in v)
+    S[i in p, j in v] -> I[i, j] = S[i, j] * {force}
+    """
+    result = run(model, 10, solver={"algorithm": "stiff"}, outputs={"I": "final(I)"})
+
+    def slope(_, ill):
+        return (1001 - ill) * (0.5 * ill / 1001 if "N" in force else 3 * np.sqrt(ill) / 99)
+
+    right = scipy_solution(slope, [1], 10)(10).item()
+    np.testing.assert_allclose(result.I, [[0] * 3, [right] * 3], rtol=1e-6)
 
 
 def test_chunks_change_no_bit():

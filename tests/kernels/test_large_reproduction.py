@@ -76,6 +76,24 @@ def test_the_unvaccinated_are_known_to_run_out_without_a_run(monkeypatch):
     assert result.R0.values == approx([radius()] * 2, rel=1e-9)
 
 
+def test_a_net_flow_is_a_way_back():
+    model = """
+    S(0) = 990
+    V(0) = 0
+    I(0) = 10
+    R(0) = 0
+    S -> I = 0.0005 * S * I
+    V -> I = 0.0001 * V * I
+    I -> R = I / 4
+    S -> V = 0.01 * S
+    V -> R = 0.1 * V
+    S -> R = 0.001 * S - 0.1 * R
+    infected I
+    """
+    susceptible = 1000 / (1 + 0.1 + 0.11)
+    assert run(model, outputs=R0).R0.item() == approx(4 * susceptible * (0.0005 + 0.1 * 0.0001))
+
+
 def test_a_campaign_that_stops_leaves_some():
     rate = "0.1 * max(0, 0.4 - S[a, done] / N[a])"
     result = run_quietly(
