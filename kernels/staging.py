@@ -84,10 +84,20 @@ def _regrouped(node: Node, places: dict[Node, int]) -> Node:
     if node.op == "fold" and node.detail[0] == "add":
         _, length, rank = node.detail
         parts = factors(node.args[0])
-        inside = _product([part for part in parts if len(part[0].shape) > rank], places)
+        inside = [part for part in parts if len(part[0].shape) > rank]
+        terms = _product(_with_weights_joined(inside), places)
         outside = [part for part in parts if len(part[0].shape) <= rank]
-        return _product([*outside, (fold("add", inside, length, rank), False)], places)
+        return _product([*outside, (fold("add", terms, length, rank), False)], places)
     return node
+
+
+def _with_weights_joined(parts: list[Factor]) -> list[Factor]:
+    """In `C[a, b] * I[b] / N[b]`, the matrix takes in `N`, unless that makes it larger or vary by run."""
+    fixed = [part for part in parts if part[0].reads <= {FIXED}]
+    weights = product(fixed)
+    if len(fixed) < 2 or weights.size > max(node.size for node, _ in fixed):
+        return parts
+    return [(weights, False), *(part for part in parts if part not in fixed)]
 
 
 def _product(parts: list[Factor], places: dict[Node, int]) -> Node:

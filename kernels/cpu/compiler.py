@@ -6,6 +6,8 @@ from ..program import Program
 from .cache import ENTRY, MachineCode, cached
 from .routines import Routines
 
+_MOST_UNROLLED_CELLS = 200
+
 
 def compile_kernel(
     program: Program, width: int, vector: int, machine: llvm.TargetMachine
@@ -27,10 +29,10 @@ def optimised(routines: Routines, program: Program, machine: llvm.TargetMachine)
     for function in module.functions:
         if not function.is_declaration and function.name != ENTRY:
             function.linkage = "internal"
-    # The lanes are vectors already. Only a small model gains from unrolled loops.
+    # The lanes are vectors already. Unrolling pays only where loops are few and short.
     options = llvm.create_pipeline_tuning_options(speed_level=1 if program.is_packed else 3)
     options.loop_vectorization = options.slp_vectorization = options.loop_interleaving = False
-    options.loop_unrolling = not program.is_large
+    options.loop_unrolling = not program.is_packed and program.cells <= _MOST_UNROLLED_CELLS
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return module

@@ -12,7 +12,7 @@ import numpy as np
 from ..algebra.graph import ZERO, Node, Shape, apply, cells_of, take, walk
 from ..algebra.operations import operate
 from ..algebra.scatter import pieces_of
-from ..program import STATE
+from ..program import STATE, TIME
 
 Product = tuple[tuple[int, int], ...]  # atoms by their numbers, in order, each with its power
 Polynomial = dict[Product, float]
@@ -63,6 +63,7 @@ class Algebra:
         self.atoms: list[Atom] = []
         self._numbers: dict[Hashable, int] = {}
         self._cells: dict[Node, list[Polynomial]] = {}
+        self._long_sums: set[Node] = set()  # of the time, as a long `interpolate` is
         self._terms = 0
 
     def expand(self, root: Node, shape: Shape) -> list[Polynomial]:
@@ -117,10 +118,12 @@ class Algebra:
                 cells = [self._operated(node, cell, list(x)) for cell, x in enumerate(operands)]
         if STATE in node.reads:
             return cells
-        return [
-            self._whole(node, cell, [x]) if len(x) > _MOST_RATE_TERMS else x
-            for cell, x in enumerate(cells)
-        ]
+        # The rest of a long sum joins it, so that the whole has the user's name.
+        goes_on = node.op in ("add", "sub") and node.args[0] in self._long_sums
+        is_long = [len(x) > (1 if goes_on else _MOST_RATE_TERMS) for x in cells]
+        if any(is_long) and TIME.reads <= node.reads:
+            self._long_sums.add(node)
+        return [self._whole(node, n, [x]) if is_long[n] else x for n, x in enumerate(cells)]
 
     def _pooled(self, node: Node, cell: int, terms: Polynomial) -> Polynomial:
         if len(terms) <= _MOST_UNPOOLED or not self._may_pool(node, terms):
