@@ -44,9 +44,12 @@ class MachineCode:
         return MachineCode(heap_doubles, rest[:length], rest[length:])
 
 
-def cached(key: str, build: Callable[[], bytes]) -> bytes:
-    """What `build` gave for this key, if the cache has it, and else what it gives now."""
-    folder = _folder()
+def cached(key: str, build: Callable[[], bytes], kind: str = "kernels") -> bytes:
+    """What `build` gave for this key, if the cache has it, and else what it gives now.
+
+    Each `kind` of code has a folder of its own.
+    """
+    folder = _folder(kind)
     if folder is None:
         return build()
     name = hashlib.sha256(f"{key} {_toolchain()} {_numba_settings()}".encode()).hexdigest()[:32]
@@ -71,11 +74,9 @@ def _write(path: Path, content: bytes) -> None:
         Path(draft).unlink(missing_ok=True)
 
 
-def _folder() -> Path | None:
+def _folder(kind: str) -> Path | None:
     """The cache folder, unless someone else could put code into it."""
-    folder = Path(
-        os.environ.get("SWEEP_CACHE") or platformdirs.user_cache_dir("episweep"), "kernels"
-    )
+    folder = Path(os.environ.get("SWEEP_CACHE") or platformdirs.user_cache_dir("episweep"), kind)
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         facts = folder.stat()

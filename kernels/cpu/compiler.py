@@ -22,7 +22,7 @@ def compile_kernel(
 def optimised(routines: Routines, program: Program, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     context = llvm.create_context()  # a module of the shared one would never be freed
     module = llvm.parse_assembly(str(routines.module), context)
-    driver = llvm.parse_assembly(cached("driver", _driver).decode(), context)
+    driver = llvm.parse_assembly(cached(machine.triple, _driver, "drivers").decode(), context)
     for part in (module, driver):
         part.triple, part.data_layout = machine.triple, str(machine.target_data)
     module.link_in(driver)
