@@ -50,10 +50,15 @@ def peak_flops(turns: int = 2 * 10**7) -> float:
     return 2 * lanes * turns / best_seconds({"": lambda: spin(place)})[""]
 
 
-def flops_per_run(content: dict) -> float:
-    """Additions and multiplications in the steps alone: no idle lanes, series or elementary functions."""
+def flops_per_run(content: dict) -> float | None:
+    """Additions and multiplications in the steps alone: no idle lanes, series or elementary functions.
+
+    None for a large model, whose steps are loops.
+    """
     study = read_study(read_recipe(content))
     dispatcher = Dispatcher(study.program)
+    if dispatcher.program.is_packed:
+        return None
     attempt = assemble(dispatcher.program).attempt
     nodes = (node for s in attempt if isinstance(s, Assign) for node in walk(s.values.values()))
     each = sum(

@@ -118,7 +118,9 @@ def compare(load: Workload, peak: float, words: list[str]) -> tuple[list[Entry],
             f"{1e6 * cost[e.name]:.3g}",
             f"{e.curve[-2][0]:.0e}",
             f"{cost[e.name] / cost['episweep']:.1f}",
-            f"{flops / cost[e.name] / peak:.0%}" if e.name == "episweep" and not load.stiff else "",
+            f"{flops / cost[e.name] / peak:.0%}"
+            if e.name == "episweep" and flops and not load.stiff
+            else "",
         )
         for e in sorted(best.values(), key=lambda e: cost[e.name])
     ]

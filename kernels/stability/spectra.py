@@ -26,11 +26,13 @@ def spectral_radius(matrices: Doubles) -> Doubles:
             for _ in range(_PRODUCTS):
                 vector = power @ vector
             ratios = ((matrices @ vector) / vector)[..., 0]
-            # A row of zeros, as for an empty class, only adds a root at 0.
-            counts = matrices.any(axis=2)
-            radius[left] = highest = ratios.max(axis=1, where=counts, initial=-np.inf)
-            lowest = ratios.min(axis=1, where=counts, initial=np.inf)
-            is_open = ~(lowest >= highest * (1 - _AGREEMENT)) | ~np.isfinite(highest)
+            # A row of zeros, as for an empty class, only adds a root at 0, and so sets no bound.
+            if not (ratios > 0).all():
+                is_empty = ~matrices.any(axis=2)
+                highest = np.where(is_empty, -np.inf, ratios).max(axis=1, keepdims=True)
+                ratios = np.where(is_empty, highest, ratios)
+            radius[left] = highest = ratios.max(axis=1)
+            is_open = ~(ratios.min(axis=1) >= highest * (1 - _AGREEMENT)) | ~np.isfinite(highest)
             left, matrices, power = left[is_open], matrices[is_open], power[is_open]
     radius[left] = abs(eigenvalues(matrices)).max(axis=1)
     return radius
