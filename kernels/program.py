@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .algebra.graph import Cells, Node, Shape, read, substitute
+from .algebra.graph import Cells, Node, Shape, read, substitute, turns_of
 from .algebra.scatter import Move, net_change
 
 # The buffers that a program's expressions read.
@@ -53,11 +53,7 @@ class Change:
     @property
     def turns(self) -> Cells:
         """For each cell of the flow, how many earlier ones change the same cell; -1 if absent."""
-        cells = self.cells.ravel()
-        order = np.argsort(cells, kind="stable")
-        turns = np.empty_like(cells)
-        turns[order] = np.arange(cells.size) - np.searchsorted(cells[order], cells[order])
-        return np.where(cells < 0, -1, turns).reshape(self.cells.shape)
+        return turns_of(self.cells)
 
 
 @dataclass(frozen=True)

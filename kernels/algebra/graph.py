@@ -24,6 +24,7 @@ Shape: TypeAlias = tuple[int, ...]
 Cells: TypeAlias = NDArray[np.intp]  # positions in a flattened node
 Value: TypeAlias = "Node | float"
 ACROSS_CELLS = ("take", "fold", "scatter")  # the operations that move or combine cells
+OVER_TERMS = ("sum", "polynomial")  # whose first operand is evaluated for each value of TERM
 
 
 class Node:
@@ -122,7 +123,7 @@ def make(op: str, args: tuple[Node, ...], shape: Shape, detail: Any = None) -> N
             node.detail = detail.reshape(shape) if isinstance(detail, np.ndarray) else detail
             own = [detail[0]] if op in ("read", "counter") else []
             node.reads = frozenset(own).union(*(arg.reads for arg in args))
-            if op in ("sum", "polynomial"):
+            if op in OVER_TERMS:
                 node.reads -= TERM.reads
     return node
 
@@ -287,6 +288,15 @@ def fold_all(op: str, nodes: Iterable[Node]) -> Node:
     return numbers[0]
 
 
+def turns_of(cells: Cells) -> Cells:
+    """For each entry of `cells`, how many earlier ones name the same cell; -1 if it is negative."""
+    flat = cells.ravel()
+    order = np.argsort(flat, kind="stable")
+    turns = np.empty_like(flat)
+    turns[order] = np.arange(flat.size) - np.searchsorted(flat[order], flat[order])
+    return np.where(flat < 0, -1, turns).reshape(cells.shape)
+
+
 def spread(x: Node, cells: Cells, shape: Shape, op: str = "add") -> Node:
     """The reverse of `take`: an array of `shape` in which each of `cells` gains its part of `x`.
 
@@ -298,7 +308,7 @@ def spread(x: Node, cells: Cells, shape: Shape, op: str = "add") -> Node:
         return nothing
     sources = sources[np.argsort(cells.flat[sources], kind="stable")]
     targets = cells.flat[sources]
-    turns = np.arange(targets.size) - np.searchsorted(targets, targets)
+    turns = turns_of(targets)
     table = np.full((turns.max() + 1, math.prod(shape)), -1)
     table[turns, targets] = sources
     table = table.reshape(-1, *shape)

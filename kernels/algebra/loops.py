@@ -8,8 +8,6 @@ import math
 
 from .graph import TERM, ZERO, Node, Shape, Value, as_node, make
 
-OVER_TERMS = ("sum", "polynomial")  # whose first operand is evaluated for each value of TERM
-
 
 def counter(name: str) -> Node:
     return make("counter", (), (), (name, 0))

@@ -6,7 +6,7 @@ from ..program import Program
 from .cache import ENTRY, MachineCode, cached
 from .routines import Routines
 
-_MOST_UNROLLED_CELLS = 200
+_MOST_CELLS_FOR_UNROLLER = 200  # of a program that is not packed, such as a Gillespie model
 
 
 def compile_kernel(
@@ -32,7 +32,7 @@ def optimised(routines: Routines, program: Program, machine: llvm.TargetMachine)
     # The lanes are vectors already. Unrolling pays only where loops are few and short.
     options = llvm.create_pipeline_tuning_options(speed_level=1 if program.is_packed else 3)
     options.loop_vectorization = options.slp_vectorization = options.loop_interleaving = False
-    options.loop_unrolling = not program.is_packed and program.cells <= _MOST_UNROLLED_CELLS
+    options.loop_unrolling = not program.is_packed and program.cells <= _MOST_CELLS_FOR_UNROLLER
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return module

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 from llvmlite import ir
 
-from ..algebra.graph import TERM, Node, cells_of, fold_all, rewrite, walk
-from ..algebra.loops import OVER_TERMS, term_weights
+from ..algebra.graph import OVER_TERMS, TERM, Node, cells_of, fold_all, rewrite, walk
+from ..algebra.loops import term_weights
 from ..algebra.routine import Assign, Block, EachCell, Loop, Routine
 from ..staging import SHARED
 from .elementary import expanded

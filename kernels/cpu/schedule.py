@@ -8,8 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from ..algebra.graph import TERM, ZERO, Cells, Node, Shape, walk
-from ..algebra.loops import OVER_TERMS
+from ..algebra.graph import OVER_TERMS, TERM, ZERO, Cells, Node, Shape, walk
 
 IN_PLACE = ("read", "constant", "row", "take")  # nodes that need no computing, only an address
 _MOST_REPEATED = 4  # operations that are done again in a second loop, rather than stored

@@ -8,8 +8,8 @@ import numpy as np
 from jax import lax
 
 from ..algebra.arrays import by_cell
-from ..algebra.graph import TERM, Cells, Node, walk
-from ..algebra.loops import OVER_TERMS, term_weights
+from ..algebra.graph import OVER_TERMS, TERM, Cells, Node, walk
+from ..algebra.loops import term_weights
 from ..algebra.operations import Array, operate
 from ..algebra.scatter import pieces_of
 

@@ -14,7 +14,7 @@ from .homes import Homes
 from .infections import Infections
 from .ledger import Role, Term, cells_in
 from .linearised import stacked, unstacked
-from .stays import connected
+from .links import connected
 from .tables import Entry, Table
 
 _STILL = 1e-13  # of a cell, over the whole run

@@ -14,6 +14,7 @@ from ..algebra.intervals import bounds
 from ..batch import Doubles, Known
 from .homes import Homes
 from .ledger import Ledger, Term
+from .links import reachable
 from .polynomials import Product, over
 
 _EVERYONE = read("everyone")
@@ -34,7 +35,7 @@ class Drains:
         tried = [way for way in moves if way[0] in homes_kept][:_MOST_TRIED]
         for source, target in tried:
             rate = per_head[source, target]
-            if rate is not None and not _leads(ways, target, source):
+            if rate is not None and source not in reachable({target}, ways):
                 self._sources.append(source)
                 rates.append(add_up(count * ledger.node(factors) for count, factors in rate))
         ranges = dict.fromkeys(ledger.program.states, (ZERO, _EVERYONE))
@@ -74,10 +75,3 @@ def _per_head(ledger: Ledger, terms: list[Term], source: int) -> list[tuple[floa
             return None
         found.append((term.count, over(term.product, ((heads, 1),))))
     return found
-
-
-def _leads(ways: set[tuple[int, int]], start: int, goal: int) -> bool:
-    found = fresh = {start}
-    while fresh := {target for source, target in ways if source in fresh} - found:
-        found = found | fresh
-    return goal in found

@@ -7,7 +7,6 @@ state they are the usual Jacobians, and at an endemic equilibrium F / V has the 
 
 import functools
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..batch import Doubles, Known, subset
 from .infections import Infections
 from .ledger import Role, Term, cells_in
 from .linearised import eigenvalues
+from .links import reachable
 from .polynomials import Atom, Product, joined, over
 from .spectra import spectral_radius
 from .stays import Stays, is_positive
@@ -51,7 +51,7 @@ class Reproduction:
             for atom, _ in x.factors
         )
         # A cell that leads to no infection is left out, so it needs no exit.
-        cells = _leading_to(self._infectious(new), transfers)
+        cells = sorted(reachable(self._infectious(new), ((x.row, x.column) for x in transfers)))
         self._leads = np.searchsorted(sorted(ledger.infected), cells)
         leading = set(cells)
         new = [x for x in new if x.row in leading]
@@ -202,16 +202,6 @@ class Reproduction:
             for state in self._ledger.nobody
             for cell in sorted(atom.states.intersection(cells_in(state)))
         )
-
-
-def _leading_to(infectious: set[int], transfers: list[Entry]) -> list[int]:
-    sources: dict[int, set[int]] = defaultdict(set)
-    for entry in transfers:
-        sources[entry.row].add(entry.column)
-    found, fresh = set(infectious), set(infectious)
-    while fresh := set().union(*(sources[cell] for cell in fresh)) - found:
-        found |= fresh
-    return sorted(found)
 
 
 def _radius(new: Doubles, stays: Doubles, is_sound: np.ndarray, has_no_exit: np.ndarray) -> Doubles:

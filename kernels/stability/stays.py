@@ -1,11 +1,13 @@
 """The inverse of V: how long a new case in one cell stays in each of the others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from ..algebra.graph import turns_of
 from ..batch import Doubles, Known
 from .linearised import solved
+from .links import connected
 from .polynomials import Atom
 from .tables import Entry, Table
 
@@ -44,10 +46,7 @@ class Stays:
 
         starts, self._infectious = (np.array([places[x] for x in y]) for y in (entered, infectious))
         # Each block solves for its own new cases, one in each column.
-        by_place = np.argsort(starts)
-        blocks = starts[by_place] // size
-        self._turns = np.empty_like(starts)
-        self._turns[by_place] = np.arange(len(starts)) - np.searchsorted(blocks, blocks)
+        self._turns = turns_of(starts // size)
         self._entering = np.zeros((self._blocks, size, self._turns.max() + 1))
         self._entering[starts // size, starts % size, self._turns] = 1.0
         self._is_linked = self._infectious[:, None] // size == starts // size
@@ -68,17 +67,6 @@ class Stays:
         is_sound = is_positive(stays) & is_positive(rates.reshape(*batch, -1, size))
         wanted = stays[..., self._infectious[:, None], self._turns] * self._is_linked
         return wanted, is_sound, has_no_exit.reshape(*batch, -1)[..., self._infectious]
-
-
-def connected(cells: Iterable[int], links: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The cells in groups, such that no link joins two groups."""
-    groups = {cell: {cell} for cell in cells}
-    for a, b in links:
-        if groups[a] is not groups[b]:
-            small, large = sorted((groups[a], groups[b]), key=len)
-            large |= small
-            groups |= dict.fromkeys(small, large)
-    return [sorted(group) for group in {id(group): group for group in groups.values()}.values()]
 
 
 def is_positive(matrices: Doubles) -> np.ndarray:

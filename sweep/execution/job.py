@@ -84,7 +84,7 @@ def chunks_for(simulator: Simulator, pieces: int, options: Options) -> Chunks:
         pieces = gpus * math.ceil(design.runs / (gpus * most))
     else:
         most = min(_CHUNK_BYTES // run_bytes, _MOST_RUNS)
-        cells = sum(state.size for state in simulator.study.program.states)
+        cells = simulator.study.program.cells
         most = min(most, _MOST_CELLS // cells)
         if design.replicates:
             most = min(most, _MOST_STOCHASTIC_RUNS)
